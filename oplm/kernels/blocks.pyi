@@ -1,0 +1,15 @@
+from ..arrays import Bytes, Floats, Ints
+
+class Blocks:
+    tiles: int
+    persons: int
+    def __init__(
+        self,
+        item_start: Ints,
+        items: Ints,
+        person_start: Ints,
+        code_start: Ints,
+        codes: Bytes,
+        weights: Floats | None,
+        share: float = ...,
+    ) -> None: ...

@@ -1,0 +1,113 @@
+"""Sufficient statistics: the category counts, each person's score, and the persons per cell."""
+
+from cython.parallel cimport prange
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+from .blocks cimport Blocks, Tile
+from .vector cimport count_code, score_code, weigh_code
+
+import numpy as np
+
+
+cdef enum:
+    PARTS = 8  # fixed, so that weights are added in one order whatever the threads
+    VECTOR_GAIN = 16  # persons per category from which a vector pass per category pays
+
+
+cdef inline bint pays_to_vectorize(Py_ssize_t persons, Py_ssize_t categories) noexcept nogil:
+    return categories <= 12 and persons >= VECTOR_GAIN * categories
+
+
+cdef void tally_tile(
+    Tile tile, const int32_t* a, Py_ssize_t width, int32_t* total, int64_t* count, double* y
+) noexcept nogil:
+    """Adds to total, and to count and y unless they are NULL. Tables have width columns."""
+    cdef Py_ssize_t k, t, j, row, found, n = tile.persons
+    cdef int32_t lowest = 0
+    cdef const int8_t* x
+    for k in range(tile.length):
+        x = tile.codes + k * tile.stride
+        row = tile.items[k] * width
+        if pays_to_vectorize(n, width):
+            lowest += a[row]
+            for j in range(1, width):
+                if a[row + j] != a[row]:
+                    score_code(total, x, n, <int8_t>j, a[row + j] - a[row])
+            if count != NULL:
+                count[row] += n
+                for j in range(1, width):
+                    found = count_code(x, n, <int8_t>j)
+                    count[row + j] += found
+                    count[row] -= found
+            if y != NULL:
+                for j in range(width):
+                    y[row + j] += weigh_code(x, tile.weights, n, <int8_t>j)
+        else:
+            for t in range(n):
+                total[t] += a[row + x[t]]
+                if count != NULL:
+                    count[row + x[t]] += 1
+                if y != NULL:
+                    y[row + x[t]] += tile.weights[t]
+    if lowest:
+        for t in range(n):
+            total[t] += lowest
+    if y != NULL:
+        # Persons without weight make no category observed.
+        for t in range(n):
+            if tile.weights[t] == 0:
+                for k in range(tile.length):
+                    count[tile.items[k] * width + tile.codes[k * tile.stride + t]] -= 1
+
+
+def tally(Blocks blocks, const int32_t[:, ::1] a, int threads, bint counting=True):
+    """Each person's score, in booklet order; and by item and category, persons and their weight."""
+    cdef Py_ssize_t part, index, width = a.shape[1], parts = min(PARTS, blocks.tiles)
+    cdef Tile tile
+    cdef bint weighing = counting and blocks.weighted
+    shape = (a.shape[0], width)
+    scores = np.zeros(blocks.persons, np.int32)
+    counts = np.zeros((parts if counting else 0, *shape), np.int64)
+    sums = np.zeros((parts if weighing else 0, *shape))
+    cdef int32_t[::1] total = scores
+    cdef int64_t[:, :, ::1] count = counts
+    cdef double[:, :, ::1] y = sums
+    for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):
+        for index in range(blocks.tiles * part // parts, blocks.tiles * (part + 1) // parts):
+            tile = blocks.tile(index)
+            tally_tile(
+                tile, &a[0, 0], width, &total[tile.first],
+                &count[part, 0, 0] if counting else NULL, &y[part, 0, 0] if weighing else NULL,
+            )
+    counts = counts.sum(axis=0)
+    return scores, counts, sums.sum(axis=0) if weighing else counts.astype(np.float64)
+
+
+def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
+    """Numbers the distinct scores of each booklet, in rising order.
+
+    Returns each person's cell, and each cell's booklet and score.
+    """
+    cdef Py_ssize_t b, t, s, cells = 0, persons = scores.shape[0]
+    cdef int32_t low, high
+    result = np.empty(persons, np.int64), np.empty(persons, np.int64), np.empty(persons, np.int64)
+    cdef int64_t[::1] cell_of = result[0], booklet = result[1], score = result[2]
+    cdef int64_t[::1] number = np.empty(int(np.ptp(scores)) + 1 if persons else 0, np.int64)
+    with nogil:
+        for b in range(person_start.shape[0] - 1):
+            if person_start[b] == person_start[b + 1]:
+                continue
+            low = high = scores[person_start[b]]
+            for t in range(person_start[b], person_start[b + 1]):
+                low, high = min(low, scores[t]), max(high, scores[t])
+            for s in range(high - low + 1):
+                number[s] = 0
+            for t in range(person_start[b], person_start[b + 1]):
+                number[scores[t] - low] = 1
+            for s in range(high - low + 1):
+                if number[s]:
+                    number[s], booklet[cells], score[cells] = cells, b, low + s
+                    cells += 1
+            for t in range(person_start[b], person_start[b + 1]):
+                cell_of[t] = number[scores[t] - low]
+    return result[0], result[1][:cells].copy(), result[2][:cells].copy()
