@@ -1,0 +1,56 @@
+"""Calibration of polytomous test items in the style of OPLM.
+
+The public interface is the names in ``__all__``, `oplm.plot` and the command line.
+"""
+
+from importlib.util import find_spec
+
+if find_spec(f"{__name__}.kernels.esf") is None:
+    raise ImportError(
+        f"The kernels in {__path__[0]} are not built. This source folder hides any installed copy "
+        "of oplm. Build it in place with `pip install -e .` in the folder above it, or start "
+        "Python somewhere else."
+    )
+
+from .errors import ConvergenceWarning, DataError, EstimabilityError, OplmError
+from .estimation.calibrate import calibrate
+from .estimation.calibration import Calibration
+from .estimation.check import Check, check
+from .estimation.cml.log_esf import log_esf
+from .estimation.cml.log_linear import LogLinear
+from .estimation.cml.method import CML
+from .estimation.origin import with_origin
+from .files.reading import read
+from .models.components import Components
+from .models.linear import Linear
+from .models.rating_scale import RatingScale
+from .models.unconstrained import OPLM, Nominal, PartialCredit, Rasch
+from .persons.simulation import simulate
+from .responses.responses import Responses
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CML",
+    "OPLM",
+    "Calibration",
+    "Check",
+    "Components",
+    "ConvergenceWarning",
+    "DataError",
+    "EstimabilityError",
+    "Linear",
+    "LogLinear",
+    "Nominal",
+    "OplmError",
+    "PartialCredit",
+    "Rasch",
+    "RatingScale",
+    "Responses",
+    "calibrate",
+    "check",
+    "log_esf",
+    "read",
+    "simulate",
+    "with_origin",
+]

@@ -1,0 +1,25 @@
+"""Array types, and the two index idioms that ragged data need."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.int8]
+
+
+def starts(sizes: ArrayLike) -> Ints:
+    """Where each run of these sizes starts, and where the last ends."""
+    sizes = np.asarray(sizes)
+    out = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=out[1:])
+    return out
+
+
+def runs(first: Ints, sizes: Ints) -> Ints:
+    """The ranges first[k] to first[k] + sizes[k], joined."""
+    edges = starts(sizes)
+    return np.arange(edges[-1]) + np.repeat(first - edges[:-1], sizes)

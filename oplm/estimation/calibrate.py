@@ -1,0 +1,161 @@
+"""From data to a calibration."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import ConvergenceWarning
+from ..models.base import Model
+from ..models.constraint import constrain
+from ..models.registry import as_model
+from ..phrases import counted
+from ..responses.responses import as_responses
+from ..threads import available
+from .calibration import Calibration
+from .estimates import Estimates
+from .limits import require_room_for_information
+from .method import Method, Run, Solution
+from .origin import ORIGINS, origin_weights
+from .problem import Problem, pose
+from .registry import as_method
+from .trace import Progress, history_table
+
+
+def calibrate(
+    data: Any,
+    model: Model | str = "pcm",
+    method: Method | str = "cml",
+    *,
+    anchors: pd.DataFrame | Calibration | None = None,
+    se: bool = True,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Calibration:
+    """Estimate the item parameters.
+
+    Parameters
+    ----------
+    data : Responses, DataFrame or 2-D array
+        A row per person and a column per item; NaN or NA where an item was not answered.
+    model : str or model
+        ``"pcm"``, ``"rasch"`` or ``"rsm"``, or an object such as ``OPLM(discriminations)``.
+    method : str or method
+        A name such as ``"cml"``, or an object with options such as ``CML(algorithm="newton")``.
+    anchors : DataFrame or Calibration, optional
+        Thresholds to hold fixed, in the columns ``item, category, threshold``. They set the
+        origin, which otherwise is where the mean of all thresholds is 0.
+    se : bool
+        Whether to compute standard errors and the covariance.
+    threads : int, optional
+        For the kernels; by default all cores. The result does not depend on it.
+    progress : bool, optional
+        By default, shown for a long fit when standard error is a terminal.
+
+    Raises
+    ------
+    DataError
+        If the data or the model cannot be read as given.
+    EstimabilityError
+        If the data do not determine the parameters.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit stopped short; it then has ``converged=False``.
+
+    Examples
+    --------
+    Of those who solved one of two items, three solved the first and one the second:
+
+    >>> fit = calibrate([[1, 0], [1, 0], [1, 0], [0, 1], [1, 1]])
+    >>> fit.thresholds["threshold"].round(4).tolist()
+    [-0.5493, 0.5493]
+    """
+    model, method, threads = as_model(model), as_method(method), available(threads)
+    with closing(Progress(progress, type(method).__name__)) as shown:
+        fit = fit_with_notes(data, model, method, anchors, Run(se, threads, shown, []))
+    if not fit.converged:
+        warnings.warn(fit.notes[-1], ConvergenceWarning, stacklevel=2)
+    return fit
+
+
+def fit_with_notes(data: Any, model: Model, method: Method, anchors: Any, run: Run) -> Calibration:
+    """`calibrate`, for callers who want the notes even when it raises."""
+    responses = as_responses(data, run.threads)
+    table = anchors.thresholds if isinstance(anchors, Calibration) else anchors
+    groups = method.populations(responses)
+    problem = pose(responses, model, table, method.conditional, groups, run.threads, run.notes)
+    if run.se and problem.constraint.size:
+        require_room_for_information(problem.layout, "se=False")
+    solution = method.solve(problem, run)
+    if not solution.converged:
+        gradient = f" with a gradient of {solution.history[-1][2]:.1e}" if solution.history else ""
+        iterations = counted(len(solution.history), "iteration")
+        run.notes.append(
+            f"The fit did not converge: it stopped after {iterations}"
+            f"{gradient}, above tol={method.tol:g}. These are not the estimates, and they have no "
+            "standard errors. Raise max_iter or tol, or use a faster algorithm."
+        )
+    return _assemble(problem, method, solution, run)
+
+
+def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) -> Calibration:
+    layout, constraint = problem.layout, problem.constraint
+    answered = problem.complete.weight.sum(axis=1)
+    weighted = problem.responses.weights is not None
+    free_origin = constraint.shift is not None
+    fit = Calibration(
+        model=problem.model,
+        method=method,
+        responses=problem.responses,
+        loglik=solution.loglik,
+        n_parameters=len(solution.parameters)
+        + int(solution.extra_parameters)
+        - bool(free_origin and layout.gap.any()),
+        n_persons=solution.persons or float(problem.cells.weight.sum()),
+        converged=bool(solution.converged),
+        history=history_table(solution.history),
+        origin="set by the anchors" if len(problem.anchored_steps) else "set by the design",
+        notes=tuple(run.notes),
+        _layout=layout,
+        _estimates=_estimates(problem, solution, run.se),
+        _item_facts=pd.DataFrame(
+            {"n": answered if weighted else answered.astype(np.int64), "status": problem.status()}
+        ),
+        _anchored=problem.anchored_steps,
+        _displacement=solution.displacement,
+        _effect_names=constraint.names,
+        _groups=solution.groups,
+        _score_parameters=solution.score_parameters,
+    )
+    if not free_origin:
+        return fit
+    weights = origin_weights(layout, "mean-threshold")
+    return fit._on_origin(weights, ORIGINS["mean-threshold"], overwrite=True)
+
+
+def _estimates(problem: Problem, solution: Solution, se: bool) -> Estimates:
+    layout, constraint = problem.layout, problem.constraint
+    size = constraint.size
+    groups = (len(solution.parameters) - size) // 2
+
+    def expand(rows: Floats) -> Floats:
+        expanded = constraint.expand(rows[:size])
+        return np.concatenate([expanded, rows[size:]]) if groups else expanded
+
+    values = np.append(constraint.values(solution.parameters[:size]), solution.parameters[size:])
+    shift = np.zeros(len(values))
+    if problem.design is not None:
+        unanchored = constrain(layout, problem.design, None, [])
+        if unanchored.shift is not None:
+            shift[: len(values) - 2 * groups] = unanchored.expand(unanchored.shift)
+    shift[: len(layout.upper)] = layout.gap > 0
+    shift[len(values) - 2 * groups : len(values) - groups] = 1
+    cov = expand(expand(solution.cov).T) if se and solution.cov is not None else None
+    return Estimates(values, cov, shift)

@@ -1,0 +1,1 @@
+"""Conditional maximum likelihood, and its log-linear form."""

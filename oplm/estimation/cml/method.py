@@ -1,0 +1,122 @@
+"""Conditional maximum likelihood as a method of `calibrate`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import OplmError
+from ...kernels.sweeps import RULES
+from ...models.constraint import DesignedSteps
+from ...phrases import choices
+from ..ascent import Move, Steps
+from ..connectivity import require_connected
+from ..limits import require_room_for_information
+from ..maximum import maximize
+from ..method import Method, Run, Solution
+from ..problem import Problem
+from ..start import check_start, start_values
+from .likelihood import ConditionalLikelihood
+from .sweeping import Sweeps
+
+ANY_MODEL = ("auto", "newton")
+MINORIZING = ("andersen", "odds-ratio")
+
+
+@dataclass(frozen=True)
+class CML(Method):
+    """Conditional maximum likelihood, which assumes nothing about the persons. String: ``"cml"``.
+
+    Parameters
+    ----------
+    algorithm : str
+        ``"auto"`` is the fastest. ``"newton"`` is the full step with a line search. The others
+        update one category or item at a time: ``"andersen"``, ``"larger-step"``,
+        ``"odds-ratio"``, ``"aitken"``, ``"quadratic"``, ``"false-position"``, ``"tent"`` and
+        ``"newton-1d"``. All reach the same estimates and never lower the likelihood.
+    hold_first : bool
+        Keep the first parameter fixed while iterating. The result has the usual origin.
+    start : float or sequence of float, optional
+        Starting thresholds: one for all, or one per row of the ``thresholds`` table.
+    tol : float
+        The fit has converged when every gradient, relative to the count behind it, is below this.
+    max_iter : int, optional
+        By default 2,000 for ``"auto"`` and 100,000 for the others.
+    """
+
+    algorithm: str = "auto"
+    hold_first: bool = False
+    start: float | Sequence[float] | None = field(default=None, kw_only=True)
+    title = "conditional maximum likelihood"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_choice("algorithm", ("auto", *RULES, "newton"))
+        object.__setattr__(self, "start", check_start(self.start))
+
+    def solve(self, problem: Problem, run: Run) -> Solution:
+        self._require_meaning(problem)
+        likelihood = ConditionalLikelihood(problem, run.threads, run.progress)
+        held = self._held(problem)
+        move: Move | None = None
+        if self.algorithm == "newton":
+            require_room_for_information(problem.layout, 'algorithm="auto" and se=False')
+            move = Steps(likelihood, held).newton
+        elif self.algorithm != "auto":
+            move = Sweeps(likelihood, self.algorithm, held)
+        return solve_conditional(
+            likelihood, self, run, move, start_values(self.start, problem), held
+        )
+
+    def _require_meaning(self, problem: Problem) -> None:
+        model = problem.model
+        allowed = ANY_MODEL + (
+            MINORIZING if model.by_item_and_scale or not model.constrained else ()
+        )
+        if isinstance(problem.constraint, DesignedSteps) and self.algorithm not in allowed:
+            tied = type(model).__name__ if model.constrained else "an anchor that spans a gap"
+            raise OplmError(
+                f"The algorithm {self.algorithm!r} moves thresholds one by one, which {tied} does "
+                f"not allow; here use {choices(allowed)}. Every algorithm fits PartialCredit, "
+                f"Rasch, OPLM and Nominal; {choices(ANY_MODEL + MINORIZING)} fits RatingScale; "
+                f"{choices(ANY_MODEL)} fits Components and Linear."
+            )
+
+    def _held(self, problem: Problem) -> int | None:
+        if not self.hold_first:
+            return None
+        if (shift := problem.constraint.shift) is None:
+            raise OplmError(
+                "hold_first=True fixes the origin, which the anchors or the design already do. "
+                "Leave it out."
+            )
+        return int((np.abs(shift) > 1e-6).argmax())
+
+
+def solve_conditional(
+    likelihood: ConditionalLikelihood,
+    method: Method,
+    run: Run,
+    move: Move | None = None,
+    start: Floats | None = None,
+    held: int | None = None,
+) -> Solution:
+    problem = likelihood.problem
+    layout = problem.layout
+    if problem.model.items_move_alone:
+        require_connected(problem.responses, layout, problem.anchored_items)
+    # For equally weighted binary items the graph settles existence (Fischer, 1981).
+    rasch = len(layout.upper) == len(layout.start) - 1 and np.ptp(layout.gap) == 0 < layout.gap[0]
+    _, solution = maximize(
+        likelihood,
+        method,
+        run,
+        move=move,
+        start=start,
+        held=held,
+        known_to_exist=bool(rasch) and problem.model.items_move_alone,
+    )
+    return replace(solution, displacement=likelihood.displacement(solution.parameters))

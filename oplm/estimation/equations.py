@@ -1,0 +1,152 @@
+"""The likelihood equations of the items, observed = expected, in terms of the free parameters.
+
+Every likelihood here is an exponential family in the deltas or a mixture of such, so its
+derivative by a category's delta is that category's expected count less its observed one.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..models.constraint import Constraint, DesignedSteps, FreeSteps
+
+LONGEST_STEP = 4.0  # in any category's log weight
+
+
+class Equations:
+    def __init__(self, constraint: Constraint, observed: Floats) -> None:
+        self.constraint, self.layout, self.observed = constraint, constraint.layout, observed
+        self.persons = self.layout.by_item(observed)
+
+    def start(self) -> Floats:
+        """Parameters from the log odds of neighbouring categories."""
+        layout = self.layout
+        smoothing = 0.5 * self.observed.min(where=self.observed > 0, initial=1.0)
+        steps = layout.steps(-np.log(self.observed + smoothing))
+        rises = layout.gap > 0
+        if (fixed := self.constraint.anchored & rises).any():
+            steps += rises * (self.constraint.offset - steps)[fixed].mean()
+        return self.constraint.nearest(steps)
+
+    def deltas(self, parameters: Floats) -> Floats:
+        return self.layout.deltas(self.constraint.steps(parameters))
+
+    def gradient(self, expected: Floats) -> Floats:
+        return self.reduce((expected - self.observed)[self.layout.upper])
+
+    def reduce(self, by_upper: Floats) -> Floats:
+        """Derivatives by the deltas as derivatives by the parameters. Overwrites its argument."""
+        return self.constraint.reduce(self.layout.to_steps(by_upper))
+
+    def reduce_square(self, matrix: Floats) -> Floats:
+        return self.reduce(self.reduce(matrix).T)
+
+    def step_changes(self, change: Floats) -> Floats:
+        return self.constraint.expand(change)[: len(self.layout.upper)]
+
+    def distance(self, change: Floats) -> float:
+        """The most that a change in the parameters does to the log odds of neighbours."""
+        return float(np.abs(self.step_changes(change) * self.layout.width).max(initial=0))
+
+    def at_or_above(self, counts: Floats) -> Floats:
+        return self.layout.to_steps(counts[self.layout.upper]) / self.layout.width
+
+    @property
+    def scale(self) -> Floats:
+        """A bound on each parameter's information, against which rounding is judged."""
+        raise NotImplementedError
+
+    def residual(self, expected: Floats) -> float:
+        """The largest gradient, relative to the count behind it."""
+        raise NotImplementedError
+
+    def step(self, expected: Floats) -> Floats:
+        """An uphill step that treats every item as if the others stood still."""
+        raise NotImplementedError
+
+
+class FreeEquations(Equations):
+    """Each category, or block of categories tied by anchors, moves by observed over expected."""
+
+    constraint: FreeSteps
+
+    @cached_property
+    def block(self) -> Ints:
+        opens = np.ones(len(self.observed), bool)
+        opens[self.layout.upper[self.constraint.anchored]] = False
+        return np.cumsum(opens) - 1
+
+    @cached_property
+    def _upper_block(self) -> Ints:
+        return self.block[self.layout.upper[self.constraint.free]]
+
+    @cached_property
+    def _log_observed(self) -> Floats:
+        return np.log(np.maximum(np.bincount(self.block, self.observed), 1e-300))
+
+    def _log_ratio(self, expected: Floats) -> tuple[Floats, Floats]:
+        """log(observed / expected) on the lower and the upper side of each free step."""
+        ratio = self._log_observed - np.log(np.maximum(np.bincount(self.block, expected), 1e-300))
+        return ratio[self._upper_block - 1], ratio[self._upper_block]
+
+    @cached_property
+    def scale(self) -> Floats:
+        return (self.layout.width**2 * self.at_or_above(self.observed))[self.constraint.free]
+
+    def residual(self, expected: Floats) -> float:
+        return float(np.abs(self._log_ratio(expected)).max(initial=0))
+
+    def step(self, expected: Floats) -> Floats:
+        lower, upper = np.clip(self._log_ratio(expected), -LONGEST_STEP, LONGEST_STEP)
+        return (lower - upper) / self.layout.width[self.constraint.free]
+
+
+class DesignedEquations(Equations):
+    """A scoring step under the multinomial covariance of each item alone."""
+
+    constraint: DesignedSteps
+
+    @cached_property
+    def _step_persons(self) -> Floats:
+        return self.persons[self.layout.step_item]
+
+    @cached_property
+    def scale(self) -> Floats:
+        return self.constraint.basis.power(2).T @ (self.layout.width**2 * self._step_persons)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        above = self.at_or_above(self.observed)
+        # The floor keeps the criterion above the rounding error of the larger counts.
+        minority = np.maximum(
+            np.minimum(above, self._step_persons - above), 1e-4 * self._step_persons
+        )
+        return np.maximum(abs(self.constraint.basis).T @ (self.layout.width * minority), 1e-300)
+
+    def residual(self, expected: Floats) -> float:
+        return float(np.abs(self.gradient(expected) / self._counts).max(initial=0))
+
+    def step(self, expected: Floats) -> Floats:
+        from scipy.sparse import csr_array
+        from scipy.sparse.linalg import splu
+
+        if not self.constraint.size:
+            return np.empty(0)
+        # The mean of both counts keeps the step bounded when the expected one is far off.
+        counts = (expected + self.observed) / 2 + 1e-9 * self.persons[self.layout.item] + 1e-100
+        above, persons = self.at_or_above(counts), self.layout.by_item(counts)
+        row, column = self.layout.step_pairs
+        covariance = above[np.maximum(row, column)] * (
+            1 - above[np.minimum(row, column)] / persons[self.layout.step_item[row]]
+        )
+        width, basis = self.layout.width, self.constraint.basis
+        blocks = csr_array((covariance * width[row] * width[column], (row, column)))
+        return splu((basis.T @ blocks @ basis).tocsc()).solve(self.gradient(expected))
+
+
+def equations_for(constraint: Constraint, observed: Floats) -> Equations:
+    kind = FreeEquations if isinstance(constraint, FreeSteps) else DesignedEquations
+    return kind(constraint, observed)

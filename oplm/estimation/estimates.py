@@ -1,0 +1,41 @@
+"""Estimates and their covariance, which move together under a new origin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas
+
+from ..arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The steps, then the effects, then the population's means and its SDs."""
+
+    values: Floats
+    cov: Floats | None
+    shift: Floats  # how each value moves when all thresholds rise by 1
+
+    @property
+    def se(self) -> Floats:
+        if self.cov is None:
+            return np.full(len(self.values), np.nan)
+        variance = np.diag(self.cov)
+        # What a new origin makes a constant keeps a trace of rounding error.
+        return np.sqrt(np.where(variance < 1e-13 * np.nanmax(variance, initial=0), 0, variance))
+
+    def level(self, weights: Floats) -> float:
+        return float(weights @ self.values[: len(weights)])
+
+    def centred(self, weights: Floats, overwrite: bool = False) -> Estimates:
+        """On the origin where this weighted mean of the steps is zero."""
+        cov = self.cov
+        if cov is not None:
+            with_level = np.einsum("ij,j->i", cov[:, : len(weights)], weights)
+            with_level -= 0.5 * self.shift * (weights @ with_level[: len(weights)])
+            cov = cov.T if cov.flags.c_contiguous else cov
+            cov = blas.dger(-1, with_level, self.shift, a=cov, overwrite_a=overwrite)
+            cov = blas.dger(-1, self.shift, with_level, a=cov, overwrite_a=True).T
+        return Estimates(self.values - self.level(weights) * self.shift, cov, self.shift)

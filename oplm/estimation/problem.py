@@ -1,0 +1,142 @@
+"""From responses, a model and anchors to what a method has to solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats, Ints, runs
+from ..errors import DataError, EstimabilityError
+from ..models.anchors import Anchors, read_anchors, widen_scale
+from ..models.base import Design, Model
+from ..models.constraint import Constraint, constrain
+from ..models.layout import Layout
+from ..phrases import counted, named
+from ..responses.responses import Responses
+from .direction import opposed_items
+from .screening import screen
+from .screening_notes import screening_notes
+from .tally import Cells, Tally, tally
+
+MAX_SCORE = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    responses: Responses
+    model: Model
+    layout: Layout
+    design: Design | None
+    constraint: Constraint
+    anchored_steps: Ints  # all that any anchor bears on
+    complete: Tally  # before anything was set aside
+    observed: Floats  # by category of the layout
+    cells: Cells  # on the fitted items, with scores counted from each booklet's lowest
+    groups: pd.Index | None  # the labels of the cells' groups
+
+    @cached_property
+    def anchored_items(self) -> Ints:
+        return np.unique(self.layout.step_item[self.anchored_steps])
+
+    def status(self) -> pd.Series:
+        chosen = (self.complete.persons > 0).sum(axis=1)
+        status = np.where(chosen == 0, "empty", np.where(chosen == 1, "constant", "uninformative"))
+        status = status.astype(object)
+        status[self.layout.fitted] = "ok"
+        status[np.flatnonzero(self.layout.fitted)[self.anchored_items]] = "anchored"
+        return pd.Series(status, self.layout.names)
+
+
+def pose(
+    responses: Responses,
+    model: Model,
+    anchor_table: object,
+    conditional: bool,
+    groups: tuple[Ints, pd.Index] | None,
+    threads: int,
+    notes: list[str],
+) -> Problem:
+    """Tallies and screens the data. Appends to notes as it goes, so that they outlive an error."""
+    anchor_notes: list[str] = []
+    rows = None
+    if anchor_table is not None:
+        rows = read_anchors(anchor_table, responses.items, anchor_notes)
+        responses = widen_scale(responses, rows)
+    notes += [*responses.notes, *anchor_notes]
+    names, codings = responses.items, responses.codings
+    scores = model.category_scores(names, codings)
+    _refuse_long_booklets(responses, scores)
+    complete = tally(responses, scores, threads, groups[0] if groups else None)
+    seen = complete.persons > 0
+    model.check_categories(names, codings, seen)
+    anchors = Anchors.place(rows, responses, scores, seen) if rows else None
+
+    def support(observed: Bools) -> Bools:
+        supported = anchors.support(observed) if anchors else observed
+        return supported & (supported.sum(axis=1, keepdims=True) > 1)
+
+    left, kept = screen(
+        complete,
+        scores,
+        lambda observed: model.retained(names, codings, support(observed)),
+        conditional,
+    )
+    layout = Layout(names, codings, scores, kept)
+    notes += screening_notes(complete, left, layout, conditional, model.constrained)
+    if not kept.any():
+        raise EstimabilityError(
+            "Nothing can be estimated: on no item do the persons who count choose different "
+            "categories. Persons with the lowest or highest possible score, or with one answer, do "
+            "not count. Check the coding, or add persons or items."
+        )
+    if (opposed := opposed_items(responses, complete.weight, layout.fitted)).any():
+        notes.append(
+            f"Persons who score high on the rest score low on {named('item', names[opposed])}. "
+            f"Check the key, or read the data with reverse={names[opposed].tolist()}."
+        )
+    design = model.threshold_design(layout, support(left.persons > 0))
+    notes += design.notes if design else ()
+    constraint = constrain(layout, design, anchors, notes)
+    anchored_steps = np.empty(0, np.int64)
+    if anchors:
+        first, stop, _ = anchors.steps(layout)
+        if not len(first):
+            raise EstimabilityError(
+                "No anchor is for a category that these data can use. Anchor other thresholds."
+            )
+        if len(first) < len(anchors.item):
+            notes.append(
+                f"{counted(len(anchors.item) - len(first), 'anchor')} could not be used, since "
+                "nobody chose the categories on either side."
+            )
+        anchored_steps = runs(first, stop - first)
+    return Problem(
+        responses,
+        model,
+        layout,
+        design,
+        constraint,
+        anchored_steps,
+        complete,
+        left.weight[kept],
+        on_layout(left.cells, layout),
+        groups[1] if groups else None,
+    )
+
+
+def on_layout(cells: Cells, layout: Layout) -> Cells:
+    """Numbers the items among the fitted ones, and counts scores from each booklet's lowest."""
+    cells = replace(cells, booklets=cells.booklets.only(layout.fitted, renumber=True))
+    return replace(cells, score=cells.score - cells.booklet_sum(layout.lowest))
+
+
+def _refuse_long_booklets(responses: Responses, scores: Ints) -> None:
+    highest = responses.answers.booklets.sum_by_booklet(np.ptp(scores, axis=1)).max()
+    if highest > MAX_SCORE:
+        raise DataError(
+            f"A person can score up to {highest:,}, and the limit is {MAX_SCORE:,}. Use smaller "
+            "discriminations or category scores, or fewer items per person."
+        )

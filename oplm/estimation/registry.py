@@ -1,0 +1,22 @@
+"""Methods by name."""
+
+from __future__ import annotations
+
+from ..errors import OplmError
+from ..phrases import choices
+from .cml.log_linear import LogLinear
+from .cml.method import CML
+from .method import Method
+
+METHODS: dict[str, type[Method]] = {"cml": CML, "log-linear": LogLinear}
+
+
+def as_method(method: Method | str) -> Method:
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, str) and method.lower() in METHODS:
+        return METHODS[method.lower()]()
+    raise OplmError(
+        f"Unknown method {method!r}. Use {choices(METHODS)}, or an object such as "
+        "oplm.CML(algorithm='newton')."
+    )

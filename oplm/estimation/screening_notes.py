@@ -1,0 +1,67 @@
+"""Sentences on what the screening set aside, and on categories that few or none chose."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Bools
+from ..models.layout import Layout, filled
+from ..phrases import counted, listing, named
+from .tally import Tally
+
+FEW_PERSONS = 3
+
+
+def screening_notes(
+    complete: Tally, left: Tally, layout: Layout, conditional: bool, constrained: bool
+) -> list[str]:
+    notes = []
+    names, fitted = layout.names, layout.fitted
+    if (lost := complete.cells.persons.sum() - left.cells.persons.sum()) > 0:
+        reason = "no answer, one answer or an extreme score" if conditional else "no answer"
+        notes.append(
+            f"Left out of the likelihood, having {reason} on the fitted items: "
+            f"{counted(lost, 'person')} of {complete.cells.persons.sum():,}."
+        )
+    chosen = (complete.persons > 0).sum(axis=1)
+    for which, reason in (
+        (chosen == 0, "nobody answered"),
+        (chosen == 1, "everyone gave the same answer"),
+        (chosen > 1, "the answers vary only among persons who do not count"),
+    ):
+        if (which := which & ~fitted).any():
+            notes.append(f"Set aside, because {reason}: {named('item', names[which])}.")
+
+    unobserved = (left.persons == 0) & fitted[:, None]
+    inside = filled(layout.kept)
+    sizes = np.array([len(coding.categories) for coding in layout.codings])
+    outside = unobserved & ~inside & (np.arange(unobserved.shape[1]) < sizes[:, None])
+    for which, text in (
+        (
+            unobserved & (complete.persons > 0),
+            "Chosen only by persons who do not count, so taken as unobserved",
+        ),
+        (
+            unobserved & inside & ~layout.kept,
+            "Unobserved, so one threshold spans the gap in the scores",
+        ),
+        (unobserved & layout.kept, "Unobserved, but placed by the model or the anchors"),
+        (outside, "Unobserved at an end of the scale, so without a threshold"),
+    ):
+        if which.any():
+            notes.append(f"{text}: {_categories(which, layout)}.")
+    rare = (left.persons > 0) & (left.persons < FEW_PERSONS)
+    if rare.any() and not constrained:
+        notes.append(
+            f"Chosen by fewer than {FEW_PERSONS} persons who count, so poorly determined: "
+            f"{_categories(rare, layout)}."
+        )
+    return notes
+
+
+def _categories(which: Bools, layout: Layout) -> str:
+    places = [
+        f"{layout.codings[i].categories[j]!r} of {layout.names[i]}"
+        for i, j in np.argwhere(which).tolist()
+    ]
+    return f"{'category' if len(places) == 1 else 'categories'} {listing(places, 5)}"

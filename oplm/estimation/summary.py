@@ -1,0 +1,66 @@
+"""A calibration as text and as HTML."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..phrases import counted
+from ..tables import html_table, paragraph, text_table
+
+if TYPE_CHECKING:
+    from .calibration import Calibration
+
+MAX_ROWS = 80
+
+
+def title(fit: Calibration) -> str:
+    return f"{fit.model.title}, by {fit.method.title}"
+
+
+def facts(fit: Calibration) -> list[tuple[str, str]]:
+    fitted, count = int(fit._layout.fitted.sum()), len(fit._layout.names)
+    data = counted(count, "item") + ("" if fitted == count else f" ({fitted:,} fitted)")
+    if fit.responses is not None:
+        booklets = int(np.count_nonzero(fit.responses.answers.booklets.lengths))
+        data = f"{counted(len(fit.responses), 'person')}, {data}, {counted(booklets, 'booklet')}"
+    rows = [("Data", data)]
+    parameters = counted(fit.n_parameters, "parameter")
+    if np.isnan(fit.loglik):
+        rows.append(("Log-likelihood", f"none for this method; {parameters}"))
+    else:
+        rows.append(("Log-likelihood", f"{fit.loglik:.6f}, {parameters}"))
+        rows.append(("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"))
+    outcome = "yes" if fit.converged else "NO, these are not the estimates; stopped"
+    rows.append(("Converged", f"{outcome}, after {counted(fit.iterations, 'iteration')}"))
+    return [*rows, ("Origin", fit.origin)]
+
+
+def _tables(fit: Calibration) -> list[pd.DataFrame]:
+    thresholds = fit.thresholds
+    if thresholds["threshold"].notna().all():
+        thresholds = thresholds.drop(columns="delta")
+    if fit._displacement is not None:
+        shown = pd.Series("", thresholds.index, object)
+        shown[fit._anchored] = fit._displacement
+        thresholds["displacement"] = shown
+    others = [table for table in (fit.effects, fit.population) if table is not None]
+    return [thresholds, *(table.reset_index() for table in others)]
+
+
+def as_text(fit: Calibration, max_rows: int | None, notes: bool) -> str:
+    parts = ["\n".join([title(fit), *(f"  {name:<15} {fact}" for name, fact in facts(fit))])]
+    parts += [text_table(table, max_rows) for table in _tables(fit)]
+    if notes and fit.notes:
+        parts.append("\n".join(["Notes", *(paragraph(note, "- ") for note in fit.notes)]))
+    return "\n\n".join(parts)
+
+
+def as_html(fit: Calibration) -> str:
+    lines = "".join(f"<br>{escape(name)}: {escape(fact)}" for name, fact in facts(fit))
+    tables = "".join(html_table(table, MAX_ROWS) for table in _tables(fit))
+    notes = "".join(f"<li>{escape(note)}</li>" for note in fit.notes)
+    return f"<div><p><strong>{escape(title(fit))}</strong>{lines}</p>{tables}<ul>{notes}</ul></div>"

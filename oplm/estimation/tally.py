@@ -1,0 +1,85 @@
+"""The sufficient statistics: counts per category, and per booklet and score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, starts
+from ..kernels import tally as kernel
+from ..responses.booklets import Booklets
+from ..responses.responses import Responses
+from ..threads import worthwhile
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The occupied combinations of booklet, group and score, sorted in that order."""
+
+    booklets: Booklets
+    booklet: Ints
+    group: Ints
+    score: Ints
+    persons: Ints  # how many, which stays exact where weights are rounded
+    weight: Floats
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    @cached_property
+    def start(self) -> Ints:
+        """Where each booklet's cells start."""
+        return starts(np.bincount(self.booklet, minlength=len(self.booklets)))
+
+    def take(self, chosen: Bools | Ints) -> Cells:
+        columns: tuple = self.booklet, self.group, self.score, self.persons, self.weight
+        return Cells(self.booklets, *(column[chosen] for column in columns))
+
+    def compact(self) -> Cells:
+        """Without the booklets that have no cell."""
+        used = np.diff(self.start) > 0
+        if used.all():
+            return self
+        booklets = self.booklets.take(np.flatnonzero(used))
+        return replace(self, booklets=booklets, booklet=starts(used)[self.booklet])
+
+    def booklet_sum(self, by_item: Ints) -> Ints:
+        """For each cell, the sum of a number per item over its booklet."""
+        return self.booklets.sum_by_booklet(by_item)[self.booklet]
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    persons: Ints  # by item and category number
+    weight: Floats
+    cells: Cells
+
+
+def tally(responses: Responses, scores: Ints, threads: int, groups: Ints | None = None) -> Tally:
+    """Counts the persons who have weight. `groups` numbers each input row's population."""
+    answers = responses.answers
+    threads = worthwhile(threads, len(answers.codes) / 4)
+    total, persons, weight = kernel.tally(
+        answers.blocks(responses.weights), scores.astype(np.int32), threads
+    )
+    cell_of, booklet, score = kernel.score_cells(answers.person_start, total)
+    group = np.zeros_like(score)
+    if groups is not None:
+        size = len(score)
+        keys, cell_of = np.unique(
+            answers.in_booklet_order(groups) * size + cell_of, return_inverse=True
+        )
+        group, booklet, score = keys // size, booklet[keys % size], score[keys % size]
+    if responses.weights is None:
+        members = np.bincount(cell_of)
+        cell_weight = members.astype(np.float64)
+    else:
+        weights = answers.in_booklet_order(responses.weights)
+        members = np.bincount(cell_of[weights > 0], minlength=len(score))
+        cell_weight = np.bincount(cell_of, weights).astype(np.float64)
+    cells = Cells(answers.booklets, booklet, group, score, members, cell_weight)
+    if groups is not None:
+        cells = cells.take(np.argsort(booklet, kind="stable"))
+    return Tally(persons, weight, cells.take(cells.persons > 0))

@@ -1,0 +1,1 @@
+"""Files: reading responses and item tables, and writing results."""

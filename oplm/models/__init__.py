@@ -1,0 +1,1 @@
+"""Models: which scores the categories get, and which linear constraint binds the thresholds."""

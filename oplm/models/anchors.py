@@ -1,0 +1,178 @@
+"""Thresholds held at known values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats, Ints, starts
+from ..errors import DataError
+from ..phrases import listing, named
+from ..responses.columns import Code, as_code
+from ..responses.options import refuse_repeats
+from ..responses.responses import Responses
+from .layout import Layout
+
+LARGEST_ANCHOR = 100.0
+
+
+class Anchor(NamedTuple):
+    """One row of an anchor table."""
+
+    item: Hashable
+    code: Code  # of the upper category
+    value: float  # the threshold, or the rise in delta between categories that share a score
+    tied: bool = False
+    score: float | None = None
+    rise: float | None = None  # in delta since the item's previous row
+
+
+def read_anchors(table: object, names: pd.Index, notes: list[str]) -> list[Anchor]:
+    """The rows that concern these items."""
+    if isinstance(table, pd.DataFrame) and "item" in table.index.names:
+        table = table.reset_index(drop="item" in table.columns)
+    if not isinstance(table, pd.DataFrame) or {"item", "category", "threshold"} - set(table):
+        raise DataError(
+            "anchors must be a Calibration, or a DataFrame with the columns item, category and "
+            "threshold, such as another fit's .thresholds."
+        )
+    refuse_repeats(pd.MultiIndex.from_frame(table[["item", "category"]]), "anchors")
+    # A table that has been through a file has the item numbers as text, or the reverse.
+    by_text = {str(name): name for name in names}
+    anchors: list[Anchor] = []
+    foreign: dict[Hashable, None] = {}
+    last_delta: dict[Hashable, float | None] = {}
+    for row in table.to_dict("records"):
+        if (item := by_text.get(str(row["item"]))) is None:
+            foreign[row["item"]] = None
+            continue
+        code, value = as_code(row["category"]), as_code(row["threshold"])
+        score, delta = (_number(row.get(column)) for column in ("score", "delta"))
+        rise = None if delta is None else delta - (last_delta.get(item) or 0)
+        last_delta[item] = delta
+        number = rise if value is None else value
+        if code is None or not isinstance(number, int | float) or abs(number) > LARGEST_ANCHOR:
+            raise DataError(
+                f"The anchor of item {item}, category {row['category']}, is {row['threshold']!r}. "
+                f"An anchor needs a category and a threshold within {LARGEST_ANCHOR:.0f} logits "
+                "of 0; leave out the row of a threshold that is free."
+            )
+        anchors.append(Anchor(item, code, float(number), value is None, score, rise))
+    if not anchors:
+        raise DataError(
+            f"None of the anchors ({listing(foreign, 4) or 'the table is empty'}) is for an item "
+            f"of the data ({listing(names, 4)}). Check the item names."
+        )
+    if foreign:
+        notes.append(f"Anchors were given for {named('item', foreign)}, not in the data.")
+    return anchors
+
+
+def _number(value: object) -> float | None:
+    code = as_code(value)
+    return None if isinstance(code, str) else code
+
+
+def widen_scale(responses: Responses, anchors: list[Anchor]) -> Responses:
+    """Adds the categories that the anchors mention to a scale that was found in the data."""
+    codes = []
+    for anchor in anchors:
+        coding = responses.codings[responses.items.get_loc(anchor.item)]
+        if not coding.declared and isinstance(anchor.code, int):
+            codes += [anchor.code, anchor.code + (1 if coding.reverse else -1)]
+    wider = {c: c if c.declared else c.covering(codes) for c in set(responses.codings)}
+    if all(old == new for old, new in wider.items()):
+        return responses
+    moved = np.array([wider[old].numbers[old.categories[0]] for old in responses.codings])
+    ends = next(sorted(map(int, c.categories)) for c in wider.values() if not c.declared)
+    return replace(
+        responses,
+        codings=tuple(wider[old] for old in responses.codings),
+        answers=responses.answers.raised(moved) if moved.any() else responses.answers,
+        notes=(
+            *responses.notes,
+            f"The anchors widen the scale to the codes {ends[0]} to {ends[-1]}, with {ends[0]} as "
+            "category 0.",
+        ),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """Each anchor fixes the difference in delta between two categories of an item."""
+
+    item: Ints
+    lower: Ints
+    upper: Ints
+    value: Floats
+
+    @classmethod
+    def place(
+        cls, anchors: list[Anchor], responses: Responses, scores: Ints, seen: Bools
+    ) -> Anchors:
+        items = responses.items.get_indexer([anchor.item for anchor in anchors])
+        pairs = list(zip(items.tolist(), anchors, strict=True))
+        uppers = [responses.codings[i].numbers.get(anchor.code, 0) for i, anchor in pairs]
+        listed = np.zeros_like(seen)
+        listed[items, uppers] = True
+        lowers = []
+        for (i, anchor), upper in zip(pairs, uppers, strict=True):
+            where = f"The anchor of item {anchor.item}, category {anchor.code!r},"
+            if upper == 0:
+                raise DataError(
+                    f"{where} is not for one of its upper categories "
+                    f"({listing(responses.codings[i].categories[1:])}). A threshold is named by "
+                    "the code of the category above it."
+                )
+            if anchor.score is not None and anchor.score != scores[i, upper]:
+                raise DataError(
+                    f"{where} was calibrated with score {anchor.score}, and has score "
+                    f"{scores[i, upper]} here. Use the same model, discriminations, categories= "
+                    "and reverse=; or drop the score and delta columns to anchor it regardless."
+                )
+            lowers.append(_lower_category(anchor, upper, scores[i], seen[i], listed[i]))
+            if anchor.tied != (scores[i, lowers[-1]] == scores[i, upper]):
+                raise DataError(
+                    f"{where} {'has no' if anchor.tied else 'cannot have a'} threshold: one exists "
+                    "exactly where the score rises from the category below. Check the scores."
+                )
+        values = np.array([anchor.value for anchor in anchors])
+        return cls(items.astype(np.int64), np.array(lowers), np.array(uppers), values)
+
+    def support(self, seen: Bools) -> Bools:
+        """The observed categories, and those that anchors tie to them."""
+        supported = seen.copy()
+        # Nothing can contradict the anchors of an item that nobody answered.
+        first = np.unique(self.item, return_index=True)[1]
+        empty = first[~seen[self.item[first]].any(axis=1)]
+        supported[self.item[empty], self.lower[empty]] = True
+        while (odd := supported[self.item, self.lower] != supported[self.item, self.upper]).any():
+            supported[self.item[odd], self.lower[odd]] = True
+            supported[self.item[odd], self.upper[odd]] = True
+        return supported
+
+    def steps(self, layout: Layout) -> tuple[Ints, Ints, Floats]:
+        """For each anchor within the layout: its first step, the step after its last, its value."""
+        inside = layout.kept[self.item, self.lower] & layout.kept[self.item, self.upper]
+        item = self.item[inside]
+        flat = starts(layout.kept.ravel())[1:].reshape(layout.kept.shape)
+        flat -= starts(layout.fitted)[1:, None]
+        return flat[item, self.lower[inside]], flat[item, self.upper[inside]], self.value[inside]
+
+
+def _lower_category(anchor: Anchor, upper: int, scores: Ints, seen: Bools, listed: Bools) -> int:
+    """The category below the threshold; not the next one if the threshold spans a gap."""
+    between = [upper - 1]
+    while between[-1] > 0 and not listed[between[-1]]:
+        between.append(between[-1] - 1)
+    if anchor.rise is not None and anchor.value != 0 and not anchor.tied:
+        gap = anchor.rise / anchor.value
+        for lower in between:
+            if abs(scores[upper] - scores[lower] - gap) < 1e-6:
+                return lower
+    # Without deltas to say so, a gap is one that these data or the other anchors show.
+    return next((lower for lower in between if seen[lower] or listed[lower]), upper - 1)

@@ -1,0 +1,174 @@
+"""Which categories a fit has, and how their steps and deltas relate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..arrays import Bools, Floats, Ints, runs, starts
+from ..responses.coding import Coding
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The categories in the model, as tables by item and category and as flat arrays.
+
+    The flat arrays skip items that were set aside. A *step* leads from one category of an item to
+    the next in the model. Its value is the threshold, or the rise in delta where the two
+    categories share a score.
+    """
+
+    names: pd.Index
+    codings: tuple[Coding, ...]
+    scores: Ints  # by item and category number
+    kept: Bools
+
+    @cached_property
+    def fitted(self) -> Bools:
+        return np.asarray(self.kept.any(axis=1))
+
+    @cached_property
+    def fitted_names(self) -> pd.Index:
+        return self.names[self.fitted]
+
+    @cached_property
+    def start(self) -> Ints:
+        """Where each fitted item's categories start."""
+        return starts(self.kept.sum(axis=1)[self.fitted])
+
+    @cached_property
+    def item(self) -> Ints:
+        """Each category's item, numbered among the fitted ones."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    @cached_property
+    def number(self) -> Ints:
+        """Each category's number on its item's scale."""
+        return np.nonzero(self.kept)[1]
+
+    @cached_property
+    def score(self) -> Ints:
+        return self.scores[self.kept]
+
+    @cached_property
+    def lowest(self) -> Ints:
+        """Each fitted item's lowest score."""
+        return self.score[self.start[:-1]]
+
+    @cached_property
+    def highest(self) -> Ints:
+        return self.score[self.start[1:] - 1]
+
+    @cached_property
+    def relative_score(self) -> Ints:
+        """Each category's score, counted from its item's lowest."""
+        return self.score - self.lowest[self.item]
+
+    @cached_property
+    def upper(self) -> Ints:
+        """The category that each step leads to."""
+        return np.flatnonzero(np.arange(len(self.item)) != self.start[self.item])
+
+    @cached_property
+    def step_item(self) -> Ints:
+        return self.item[self.upper]
+
+    @cached_property
+    def step_start(self) -> Ints:
+        return self.start - np.arange(len(self.start))
+
+    @cached_property
+    def gap(self) -> Ints:
+        """Each step's rise in score."""
+        return self.score[self.upper] - self.score[self.upper - 1]
+
+    @cached_property
+    def width(self) -> Floats:
+        """The rise in delta per unit of each step."""
+        return np.maximum(self.gap, 1).astype(np.float64)
+
+    @cached_property
+    def _ranks(self) -> list[Ints]:
+        """All second steps of items, all third steps, and so on."""
+        rank = np.arange(len(self.upper)) - self.step_start[self.step_item]
+        return [np.flatnonzero(rank == r) for r in range(1, rank.max(initial=0) + 1)]
+
+    @cached_property
+    def step_pairs(self) -> tuple[Ints, Ints]:
+        """The rows and columns of the blocks, one per item, of a matrix over the steps."""
+        sizes = np.diff(self.step_start)[self.step_item]
+        rows = np.repeat(np.arange(len(sizes)), sizes)
+        return rows, runs(self.step_start[self.step_item], sizes)
+
+    @cached_property
+    def step_names(self) -> pd.Index:
+        return self.fitted_names[self.step_item]
+
+    @cached_property
+    def step_codes(self) -> list:
+        """The user's code of the category that each step leads to."""
+        owner = np.flatnonzero(self.fitted)[self.step_item].tolist()
+        numbers = self.number[self.upper].tolist()
+        return [self.codings[i].categories[j] for i, j in zip(owner, numbers, strict=True)]
+
+    def by_item(self, by_category: NDArray) -> NDArray:
+        return np.add.reduceat(by_category, self.start[:-1])
+
+    def deltas(self, steps: Floats) -> Floats:
+        """Each category's delta, along the first axis."""
+        running = (steps.T * self.width).T
+        for rank in self._ranks:
+            running[rank] += running[rank - 1]
+        deltas = np.zeros((len(self.item), *steps.shape[1:]))
+        deltas[self.upper] = running
+        return deltas
+
+    def steps(self, deltas: Floats) -> Floats:
+        return (deltas[self.upper] - deltas[self.upper - 1]) / self.width
+
+    def to_steps(self, by_upper: Floats) -> Floats:
+        """Turns derivatives by the upper categories' deltas into derivatives by the steps.
+
+        Works in place along the first axis.
+        """
+        for rank in reversed(self._ranks):
+            by_upper[rank - 1] += by_upper[rank]
+        if (self.width != 1).any():
+            np.multiply(by_upper.T, self.width, out=by_upper.T)
+        return by_upper
+
+    def discriminations(self) -> Floats:
+        """For every item the rise in score per category, or NaN where that varies."""
+        rise = self.gap / (self.number[self.upper] - self.number[self.upper - 1])
+        low, high = (f.reduceat(rise, self.step_start[:-1]) for f in (np.minimum, np.maximum))
+        out = np.full(len(self.names), np.nan)
+        out[self.fitted] = np.where(low == high, low, np.nan)
+        return out
+
+    def averaging(self) -> Floats:
+        """The weights that turn an item's steps into its location.
+
+        The location is where the lowest and highest category are equally likely: the mean
+        threshold, if the scores are evenly spaced.
+        """
+        reach = (self.highest - self.lowest)[self.step_item]
+        return self.width / np.where(reach > 0, reach, np.nan)
+
+    def locations(self, steps: Floats) -> Floats:
+        return np.add.reduceat(self.averaging() * steps, self.step_start[:-1])
+
+    def probabilities(self, steps: Floats, theta: Floats) -> Floats:
+        """P(category | theta), a row per category and a column per theta."""
+        logits = np.outer(self.relative_score, theta) - self.deltas(steps)[:, None]
+        weights = np.exp(logits - np.maximum.reduceat(logits, self.start[:-1])[self.item])
+        return weights / self.by_item(weights)[self.item]
+
+
+def filled(mask: Bools) -> Bools:
+    """Each row with the gaps between its first and last True closed."""
+    from_left = np.logical_or.accumulate(mask, axis=1)
+    return from_left & np.logical_or.accumulate(mask[:, ::-1], axis=1)[:, ::-1]

@@ -1,0 +1,1 @@
+"""Persons: their measures, and responses simulated for them."""

@@ -1,0 +1,104 @@
+"""Responses drawn from the model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import DataError
+from ..estimation.calibration import Calibration
+from ..models.base import Model
+from ..models.parameters import from_thresholds
+from ..models.registry import as_model
+from ..responses.answers import NOT_GIVEN, Answers
+from ..responses.options import as_list, known_names
+from ..responses.responses import Responses
+from ..threads import available
+
+
+def simulate(
+    source: Any,
+    persons: int | Iterable[float] = 1000,
+    *,
+    model: Model | str | None = None,
+    mean: float = 0.0,
+    sd: float = 1.0,
+    booklets: Iterable[Iterable[Hashable]] | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> Responses:
+    """Draw responses from a fit or from given thresholds.
+
+    Parameters
+    ----------
+    source : Calibration, or thresholds
+        Thresholds are a number or a sequence per item: in a list, an array, a mapping by item name,
+        or a DataFrame with a row per item.
+    persons : int or sequence of float
+        How many abilities to draw from a normal distribution, or the abilities themselves.
+    model : model, optional
+        Gives the category scores for thresholds, such as ``OPLM([1, 2, 3])``. Default: 0, 1, 2, ...
+    mean, sd : float
+        Of that normal distribution.
+    booklets : list of lists of item names, optional
+        The persons take these in turn. By default everyone answers every item.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Responses
+        With the true abilities in ``persons["theta"]``. Items that a fit set aside are left out.
+
+    Examples
+    --------
+    >>> simulate([[-1, 0], [0, 1], [0.5]], persons=200, seed=1)
+    Responses(200 persons, 3 items, 1 booklet)
+    """
+    if isinstance(source, Calibration):
+        if model is not None:
+            raise DataError("A fit brings its own model. Leave out model=, or give thresholds.")
+        layout, steps = source._layout, source._steps
+    else:
+        if isinstance(source, pd.DataFrame) and "score" in source and model is None:
+            raise DataError("Give the fit itself, or say with model= how this table is scored.")
+        layout, steps = from_thresholds(source, as_model(model or "pcm"))
+    rng = np.random.default_rng(seed)
+    theta = _abilities(persons, mean, sd, rng)
+    names, deltas = layout.fitted_names, layout.deltas(steps)
+    table = np.empty((len(names), len(theta)), np.int8)
+    for i, row in enumerate(table):
+        own = slice(layout.start[i], layout.start[i + 1])
+        logits = np.outer(layout.relative_score[own], theta) - deltas[own, None]
+        cumulative = np.exp(logits - logits.max(axis=0)).cumsum(axis=0)
+        chosen = (rng.random(len(theta)) * cumulative[-1] >= cumulative[:-1]).sum(axis=0)
+        row[:] = layout.number[own][chosen]
+    if booklets is not None:
+        given = [names.isin(known_names("booklets=", as_list(own), names)) for own in booklets]
+        for b, own in enumerate(given):
+            table[~own, b :: len(given)] = NOT_GIVEN
+    return Responses(
+        names,
+        pd.DataFrame({"theta": theta}),
+        None,
+        (),
+        codings=tuple(layout.codings[i] for i in np.flatnonzero(layout.fitted)),
+        answers=Answers.from_table(table, booklets is None, available()),
+    )
+
+
+def _abilities(persons: Any, mean: float, sd: float, rng: np.random.Generator) -> Floats:
+    try:
+        drawn = isinstance(persons, Integral)
+        theta = rng.normal(mean, sd, int(persons)) if drawn else np.array(persons, np.float64)
+    except (TypeError, ValueError):
+        theta = np.empty(0)
+    if theta.ndim != 1 or not len(theta) or not np.isfinite(theta).all():
+        raise DataError(
+            "persons must be a count from 1 up, with a finite mean and an sd from 0 up, or a "
+            "sequence of finite abilities."
+        )
+    return theta

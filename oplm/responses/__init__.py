@@ -1,0 +1,1 @@
+"""Responses: the coding of categories, and the answers sorted into booklets."""

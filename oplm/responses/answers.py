@@ -1,0 +1,128 @@
+"""The answers in the form that every method works on: a dense block per booklet."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..arrays import Bytes, Floats, Ints, runs, starts
+from ..kernels import codes as kernel
+from ..kernels.blocks import Blocks
+from ..threads import worthwhile
+from .booklets import Booklets
+
+NOT_GIVEN = kernel.EMPTY
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """Category numbers, from 0, of the given answers only, so that sparse data stay small.
+
+    Persons are sorted by booklet; ``rows`` has their input rows, or is None if nobody moved.
+    A booklet's block in ``codes`` has a row per item and a column per person.
+    """
+
+    booklets: Booklets
+    person_start: Ints
+    rows: Ints | None
+    codes: Bytes
+
+    @classmethod
+    def from_table(cls, table: Bytes, complete: bool, threads: int) -> Answers:
+        """From a row per item, negative where not given. Takes over the table's memory."""
+        item_count, person_count = table.shape
+        if complete:
+            booklets = Booklets(starts([item_count]), np.arange(item_count, dtype=np.int64))
+            return cls(booklets, starts([person_count]), None, table.reshape(-1))
+        threads = worthwhile(threads, table.size / 4)
+        bits = kernel.given_bits(table, threads)
+        booklet = number_columns(bits)
+        rows, person_start = sort_by(booklet)
+        given = np.unpackbits(
+            bits[:, rows[person_start[:-1]]].T, axis=1, count=item_count, bitorder="little"
+        ).view(bool)
+        booklets = Booklets(starts(given.sum(axis=1)), np.flatnonzero(given) % item_count)
+        code_start = starts(booklets.lengths * np.diff(person_start))
+        codes = kernel.gather(
+            table, booklets.start, booklets.items, person_start, rows, code_start, threads
+        )
+        return cls(booklets, person_start, rows, codes)
+
+    def __len__(self) -> int:
+        return int(self.person_start[-1])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The persons per booklet."""
+        return np.diff(self.person_start)
+
+    @cached_property
+    def code_start(self) -> Ints:
+        return starts(self.booklets.lengths * self.sizes)
+
+    def blocks(self, weights: Floats | None = None, share: float = 1.0) -> Blocks:
+        """The kernels' view. The weights are in input order."""
+        return Blocks(
+            self.booklets.start,
+            self.booklets.items,
+            self.person_start,
+            self.code_start,
+            self.codes,
+            None if weights is None else self.in_booklet_order(weights),
+            share,
+        )
+
+    def in_booklet_order(self, by_row: NDArray) -> NDArray:
+        return by_row if self.rows is None else by_row[self.rows]
+
+    def in_input_order(self, by_person: NDArray) -> NDArray:
+        if self.rows is None:
+            return by_person
+        out = np.empty_like(by_person)
+        out[self.rows] = by_person
+        return out
+
+    def long(self) -> tuple[Ints, Ints]:
+        """The input row and the item of each of the codes."""
+        sizes = np.repeat(self.sizes, self.booklets.lengths)
+        person = runs(np.repeat(self.person_start[:-1], self.booklets.lengths), sizes)
+        row = person if self.rows is None else self.rows[person]
+        return row, np.repeat(self.booklets.items, sizes)
+
+    def table(self, item_count: int) -> Bytes:
+        """A row per item and a column per input row, NOT_GIVEN where not given."""
+        if self.rows is None and len(self.codes) == item_count * len(self):
+            return self.codes.reshape(item_count, len(self)).copy()
+        out = np.full((item_count, len(self)), NOT_GIVEN, np.int8)
+        row, item = self.long()
+        out[item, row] = self.codes
+        return out
+
+    def raised(self, by_item: Ints) -> Answers:
+        """With each item's category numbers moved up."""
+        sizes = np.repeat(self.sizes, self.booklets.lengths)
+        shift = np.repeat(by_item.astype(np.int8)[self.booklets.items], sizes)
+        return replace(self, codes=self.codes + shift)
+
+
+def number_columns(bits: NDArray[np.uint8]) -> Ints:
+    """Numbers the distinct columns in the order of their first appearance."""
+    words = np.zeros((bits.shape[1], -(-len(bits) // 8) * 8), np.uint8)
+    words[:, : len(bits)] = bits.T
+    number = np.zeros(bits.shape[1], np.int64)
+    for word in words.view(np.uint64).T:
+        part, distinct = pd.factorize(word)
+        if len(distinct) > 1:
+            number = pd.factorize(number * len(distinct) + part)[0] if number.any() else part
+    return number.astype(np.int64, copy=False)
+
+
+def sort_by(group: Ints) -> tuple[Ints, Ints]:
+    """The rows in order of their group, and where each group starts."""
+    # NumPy sorts 16-bit keys by radix, several times as fast.
+    keys = group.astype(np.uint16) if group.max(initial=0) < 2**16 else group
+    return np.argsort(keys, kind="stable").astype(np.int64, copy=False), starts(np.bincount(group))

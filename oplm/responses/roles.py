@@ -1,0 +1,74 @@
+"""Tells the items from the columns that describe the persons, where the user has not."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection
+from statistics import median_low
+
+from ..errors import DataError
+from .columns import Code, Column
+
+# Columns with these names are never items.
+_PERSON_NAME = re.compile(
+    r"((person|subject|student|pupil|participant|respondent|patient|case|user|candidate|school"
+    r"|class|country|booklet|group|row)[ _.-]?(id|nr|no|number)|id|pid|person|subject|student"
+    r"|pupil|participant|respondent|sex|gender|age|group|booklet|unnamed: 0|cov_.*)"
+)
+# These may be items, as in a questionnaire on health, or may not.
+_DOUBTFUL_NAMES = {
+    *("weight", "weights", "school", "class", "grade", "country", "region", "education", "year"),
+    *("wave", "time", "total", "score", "sum", "male", "female", "cohort", "form", "version"),
+}
+_FEW_VALUES = 12
+
+
+def _unclear(column: Column, reason: str) -> DataError:
+    return DataError(
+        f"Column {column.name!r} may not be an item: {reason}. Name the items with items=, "
+        "which leaves all other columns to describe the persons."
+    )
+
+
+def person_columns(
+    columns: list[Column],
+    missing: Callable[[Column], Collection[Code]],
+    declared: Callable[[Column], Collection[Code] | None],
+) -> list[Column]:
+    """The columns that clearly are not items. Raises where a column is unclear."""
+    found, numeric = [], {}
+    for column in columns:
+        absent = missing(column)
+        values = [value for value in column.counts if value not in absent]
+        text = [value for value in values if isinstance(value, str)]
+        if _PERSON_NAME.fullmatch(str(column.name).strip().lower()):
+            found.append(column)
+        elif (known := declared(column) or column.order) and set(known).intersection(text):
+            continue
+        elif text and (len(text) == len(values) or len(text) > _FEW_VALUES):
+            found.append(column)
+        elif values and not text:
+            numeric[column] = values
+    if not numeric:
+        return found
+
+    usual_count = median_low(len(values) for values in numeric.values())
+    usual_top = median_low(max(values) for values in numeric.values())
+    for column, values in numeric.items():
+        given = sum(column.counts[value] for value in values)
+        many = len(values) > max(_FEW_VALUES, 3 * usual_count)
+        if str(column.name).strip().lower() in _DOUBTFUL_NAMES:
+            if not many:
+                raise _unclear(column, "its name suggests a variable of the persons")
+            found.append(column)
+        elif len(values) == given > max(4, 2 * usual_count) and given == len(column.cells):
+            found.append(column)  # another value for every person
+        elif declared(column):
+            continue
+        elif many:
+            raise _unclear(
+                column, f"it has {len(values)} different values where most have {usual_count}"
+            )
+        elif len(values) > 1 and min(values) > usual_top + usual_count:  # type: ignore[operator]
+            raise _unclear(column, f"its values start at {min(values)}, far above the others")
+    return found

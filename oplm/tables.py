@@ -1,0 +1,68 @@
+"""Tables and paragraphs for people to read. Users' text stays text in both forms."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from html import escape
+
+import pandas as pd
+
+WIDTH = 80
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name cannot steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def paragraph(text: str, bullet: str = "") -> str:
+    indent = " " * len(bullet)
+    return "\n".join(
+        textwrap.fill(
+            printable(line),
+            WIDTH,
+            initial_indent=indent if number else bullet,
+            subsequent_indent=indent,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for number, line in enumerate(text.split("\n"))
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}"
+    return "-" if value is None or value is pd.NA else printable(str(value))
+
+
+def _cells(table: pd.DataFrame, max_rows: int | None) -> tuple[list[list[str]], str]:
+    """The header and the rows, and a line on those left out."""
+    shown = table if max_rows is None or len(table) <= max_rows else table.head(max_rows // 2)
+    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+    rest = len(table) - len(shown)
+    return [list(map(_cell, table.columns)), *rows], f"... and {rest:,} more rows" if rest else ""
+
+
+def text_table(table: pd.DataFrame, max_rows: int | None = None) -> str:
+    rows, rest = _cells(table, max_rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+    return "\n".join([*lines, rest] if rest else lines)
+
+
+def html_table(table: pd.DataFrame, max_rows: int | None = None) -> str:
+    (header, *rows), rest = _cells(table, max_rows)
+
+    def line(tag: str, cells: list[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    more = f"<p>{rest}</p>" if rest else ""
+    return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>{more}"
