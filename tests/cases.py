@@ -1,0 +1,125 @@
+"""The reference cases, and where their answers are."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import oplm
+
+ROOT = Path(__file__).parent.parent
+VERBAL = ROOT / "data" / "verbal_aggression.csv"
+HOUSE = ROOT / "data" / "house_2001.csv"
+REFERENCE = ROOT / "tests" / "reference"
+EXTERNAL = Path(os.environ.get("OPLM_EXTERNAL", ROOT.parent / "shared/reference/external"))
+FIGURES = json.loads((REFERENCE / "figures.json").read_text())
+DISCRIMINATIONS = [2, 3, 4, 4, 2, 3, 1, 3] * 3
+CML_CASES = [
+    f"cml_{name}" for name in ("pcm", "rasch", "oplm", "oplm_booklets", "nominal", "anchored")
+]
+SWEEPS = [
+    "andersen",
+    "larger-step",
+    "odds-ratio",
+    "aitken",
+    "quadratic",
+    "false-position",
+    "tent",
+    "newton-1d",
+]
+ALGORITHMS = ["auto", *SWEEPS, "newton"]
+
+
+def reference(name):
+    return pd.read_csv(REFERENCE / f"{name}.csv")
+
+
+def external(name):
+    if not (EXTERNAL / name).exists():
+        pytest.skip(f"{name} may not be copied into the project; set OPLM_EXTERNAL to its folder")
+    return EXTERNAL / name
+
+
+def anchor_table(*rows):
+    return pd.DataFrame(rows, columns=["item", "category", "threshold"])
+
+
+def in_two_booklets(frame):
+    frame = frame.astype(float)
+    frame.iloc[0::2, -8:] = np.nan
+    frame.iloc[1::2, :8] = np.nan
+    return frame
+
+
+def lltm_design(names):
+    effects = {
+        "do": names.str.contains("Do"),
+        "scold": names.str.contains("Scold"),
+        "shout": names.str.contains("Shout"),
+        "self": names.str.match("S[34]"),
+    }
+    return pd.DataFrame(effects, names)
+
+
+def cml_case(name, verbal):
+    """The arguments of calibrate."""
+    first, second = verbal.columns[:2]
+    return {
+        "cml_pcm": {"data": verbal},
+        "cml_rasch": {"data": verbal > 0, "model": "rasch"},
+        "cml_oplm": {"data": verbal, "model": oplm.OPLM(DISCRIMINATIONS)},
+        "cml_oplm_booklets": {"data": in_two_booklets(verbal), "model": oplm.OPLM(DISCRIMINATIONS)},
+        "cml_nominal": {
+            "data": verbal,
+            "model": oplm.Nominal([(0, 1, 3), (0, 2, 3), (0, 1, 2)] * 8),
+        },
+        "cml_anchored": {
+            "data": verbal,
+            "anchors": anchor_table(
+                (first, 1, -1), (first, 2, 0), (second, 1, -0.5), (second, 2, 0.25)
+            ),
+        },
+    }[name]
+
+
+def printed_calibration(name):
+    """The table in the OPLM program's output, a row per step."""
+    text = external(name).read_text().split("RESULTS CALIBRATION")[1].split("*: only")[0]
+    rows = []
+    for line in text.splitlines():
+        if match := re.match(r"\s+\d+ (\w+)\s+\d+\s+(.*)", line):
+            label = match[1]
+            rows.append([label, 1, *match[2].split()])
+        elif match := re.match(r"\s+\[:(\d)\]\s+(.*)", line):
+            rows.append([label, int(match[1]), *match[2].split()])
+    columns = ["label", "category", "threshold", "se", "s", "df", "p", "m", "m2", "m3"]
+    table = pd.DataFrame(rows, columns=columns).set_index(["label", "category"])
+    return table.apply(pd.to_numeric, errors="coerce").replace(99.999, np.nan)
+
+
+def by_label(table):
+    """Indexed as in the OPLM program's output, which cuts names to 8 characters."""
+    return table.set_index([table["item"].str[:8].rename("label"), "category"])
+
+
+def assert_same_fit(one, other, atol=1e-9):
+    columns = ["score", "threshold", "se", "delta"]
+    assert_allclose(one.thresholds[columns], other.thresholds[columns], atol=atol, rtol=0)
+    assert_allclose(one.loglik, other.loglik, rtol=1e-11)
+    assert one.n_parameters == other.n_parameters
+
+
+def assert_never_falls(fit):
+    """Up to the rounding error of the log-likelihood itself."""
+    loglik = fit.history["loglik"].to_numpy()
+    assert len(loglik) > 0
+    assert np.diff(loglik).min(initial=0) >= -1e-12 * np.abs(loglik).max()
+
+
+def has_note(result, *words):
+    return any(all(word in note for word in words) for note in result.notes)

@@ -1,0 +1,1 @@
+"""Simulation studies whose figures stand in the docs."""
