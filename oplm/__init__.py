@@ -19,12 +19,18 @@ from .estimation.check import Check, check
 from .estimation.cml.log_esf import log_esf
 from .estimation.cml.log_linear import LogLinear
 from .estimation.cml.method import CML
+from .estimation.mml.method import MML
 from .estimation.origin import with_origin
 from .files.reading import read
 from .models.components import Components
 from .models.linear import Linear
 from .models.rating_scale import RatingScale
 from .models.unconstrained import OPLM, Nominal, PartialCredit, Rasch
+from .persons.abilities import abilities, score_table
+from .persons.curves import information, probabilities
+from .persons.plausible import plausible_values
+from .persons.population import fit_population
+from .persons.reliability import reliability
 from .persons.simulation import simulate
 from .responses.responses import Responses
 
@@ -32,6 +38,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CML",
+    "MML",
     "OPLM",
     "Calibration",
     "Check",
@@ -47,10 +54,17 @@ __all__ = [
     "Rasch",
     "RatingScale",
     "Responses",
+    "abilities",
     "calibrate",
     "check",
+    "fit_population",
+    "information",
     "log_esf",
+    "plausible_values",
+    "probabilities",
     "read",
+    "reliability",
+    "score_table",
     "simulate",
     "with_origin",
 ]

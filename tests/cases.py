@@ -123,3 +123,11 @@ def assert_never_falls(fit):
 
 def has_note(result, *words):
     return any(all(word in note for word in words) for note in result.notes)
+
+
+def with_thresholds(thresholds, slopes=None):
+    """A fit that has exactly these parameters: a list of thresholds per item."""
+    model = oplm.OPLM(slopes or [1] * len(thresholds))
+    rows = [(f"item{i}", j, t) for i, own in enumerate(thresholds, 1) for j, t in enumerate(own, 1)]
+    responses = oplm.simulate(thresholds, 50, model=model, seed=0)
+    return oplm.calibrate(responses, model, anchors=anchor_table(*rows))

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.special import logsumexp, softmax
+from scipy.special import log_softmax, logsumexp, softmax
 
 
 def patterns(scores):
@@ -91,3 +91,30 @@ def random_test(seed, items=6, persons=400, missing=0.15):
     thresholds = rng.normal(0, 0.3, sum(len(own) - 1 for own in scores))
     data = draw(scores, deltas_of(scores, thresholds), rng.normal(0, 0.7, persons), rng, missing)
     return data, scores, rng.uniform(0.5, 2, persons)
+
+
+def log_likelihoods(data, scores, deltas, theta):
+    """Of each person's answers at each theta: a row per person."""
+    data = np.asarray(data, float)
+    total = np.zeros((len(data), len(theta)))
+    for column, own, delta in zip(data.T, scores, deltas, strict=True):
+        given = ~np.isnan(column)
+        total[given] += log_softmax(np.outer(own, theta) - delta[:, None], axis=0)[
+            column[given].astype(int)
+        ]
+    return total
+
+
+def marginal_loglik(data, scores, deltas, mean, sd, weights):
+    """By Gauss-Hermite quadrature, person by person."""
+    z, share = np.polynomial.hermite_e.hermegauss(80)
+    table = log_likelihoods(data, scores, deltas, mean + sd * z)
+    return weights @ logsumexp(table, axis=1, b=share / share.sum())
+
+
+def information_at(scores, deltas, theta):
+    total = 0
+    for own, delta in zip(scores, deltas, strict=True):
+        p = softmax(np.outer(own, theta) - delta[:, None], axis=0)
+        total = total + (p * (np.asarray(own)[:, None] - own @ p) ** 2).sum(axis=0)
+    return total

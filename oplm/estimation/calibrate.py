@@ -131,7 +131,9 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
         _anchored=problem.anchored_steps,
         _displacement=solution.displacement,
         _effect_names=constraint.names,
+        _variables=tuple(problem.responses.persons.columns),
         _groups=solution.groups,
+        _grouping=getattr(method, "groups", None),
         _score_parameters=solution.score_parameters,
     )
     if not free_origin:

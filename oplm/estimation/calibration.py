@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,9 @@ class Calibration:
     _anchored: np.ndarray  # the steps that anchors bear on
     _displacement: Floats | None = None
     _effect_names: tuple = ()
+    _variables: tuple = ()  # the columns that described the persons
     _groups: pd.Index | None = None
+    _grouping: Any = None  # what put the persons in those groups: a column's name, or labels
     _score_parameters: pd.DataFrame | None = None
 
     @property

@@ -7,11 +7,15 @@ derivative by a category's delta is that category's expected count less its obse
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..models.constraint import Constraint, DesignedSteps, FreeSteps
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 LONGEST_STEP = 4.0  # in any category's log weight
 
@@ -50,6 +54,25 @@ class Equations:
     def distance(self, change: Floats) -> float:
         """The most that a change in the parameters does to the log odds of neighbours."""
         return float(np.abs(self.step_changes(change) * self.layout.width).max(initial=0))
+
+    @cached_property
+    def _delta_basis(self) -> csr_array:
+        """The upper categories' deltas per unit of each parameter."""
+        from scipy.sparse import csr_array
+
+        row, column = self.layout.step_pairs
+        rises = np.where(row >= column, self.layout.width[column], 0)
+        return csr_array((rises, (row, column))) @ self.constraint.basis
+
+    def solve_blocks(self, blocks: Floats, gradient: Floats) -> Floats:
+        """Newton's step, if the information on the deltas were these blocks, one per item."""
+        from scipy.sparse import csr_array, identity
+        from scipy.sparse.linalg import splu
+
+        basis = self._delta_basis
+        matrix = basis.T @ csr_array((blocks, self.layout.step_pairs)) @ basis
+        ridge = 1e-12 * (self.scale.max() or 1) * identity(len(gradient))
+        return splu((matrix + ridge).tocsc()).solve(gradient)
 
     def at_or_above(self, counts: Floats) -> Floats:
         return self.layout.to_steps(counts[self.layout.upper]) / self.layout.width
@@ -103,6 +126,14 @@ class FreeEquations(Equations):
         lower, upper = np.clip(self._log_ratio(expected), -LONGEST_STEP, LONGEST_STEP)
         return (lower - upper) / self.layout.width[self.constraint.free]
 
+    def ratio_step(self, expected: Floats, lowest_too: bool) -> Floats:
+        """The same step at full length; or with each item's lowest block left as it is."""
+        lower, upper = self._log_ratio(expected)
+        if not lowest_too:
+            item = self.layout.step_item[self.constraint.free]
+            lower[np.diff(item, prepend=-1) > 0] = 0
+        return (lower - upper) / self.layout.width[self.constraint.free]
+
 
 class DesignedEquations(Equations):
     """A scoring step under the multinomial covariance of each item alone."""
@@ -130,21 +161,13 @@ class DesignedEquations(Equations):
         return float(np.abs(self.gradient(expected) / self._counts).max(initial=0))
 
     def step(self, expected: Floats) -> Floats:
-        from scipy.sparse import csr_array
-        from scipy.sparse.linalg import splu
-
         if not self.constraint.size:
             return np.empty(0)
         # The mean of both counts keeps the step bounded when the expected one is far off.
-        counts = (expected + self.observed) / 2 + 1e-9 * self.persons[self.layout.item] + 1e-100
-        above, persons = self.at_or_above(counts), self.layout.by_item(counts)
-        row, column = self.layout.step_pairs
-        covariance = above[np.maximum(row, column)] * (
-            1 - above[np.minimum(row, column)] / persons[self.layout.step_item[row]]
-        )
-        width, basis = self.layout.width, self.constraint.basis
-        blocks = csr_array((covariance * width[row] * width[column], (row, column)))
-        return splu((basis.T @ blocks @ basis).tocsc()).solve(self.gradient(expected))
+        persons = self.persons[:, None]
+        shares = (expected + self.observed)[:, None] / (2 * persons[self.layout.item] + 1e-300)
+        blocks = self.layout.multinomial_blocks(shares, persons)
+        return self.solve_blocks(blocks, self.gradient(expected))
 
 
 def equations_for(constraint: Constraint, observed: Floats) -> Equations:

@@ -7,8 +7,9 @@ from ..phrases import choices
 from .cml.log_linear import LogLinear
 from .cml.method import CML
 from .method import Method
+from .mml.method import MML
 
-METHODS: dict[str, type[Method]] = {"cml": CML, "log-linear": LogLinear}
+METHODS: dict[str, type[Method]] = {"cml": CML, "log-linear": LogLinear, "mml": MML}
 
 
 def as_method(method: Method | str) -> Method:

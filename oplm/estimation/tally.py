@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, starts
 from ..kernels import tally as kernel
@@ -24,6 +26,12 @@ class Cells:
     score: Ints
     persons: Ints  # how many, which stays exact where weights are rounded
     weight: Floats
+
+    @classmethod
+    def of_one_booklet(cls, items: Ints, score: Ints) -> Cells:
+        """With one person at each of these scores."""
+        zeros, ones = np.zeros_like(score), np.ones_like(score)
+        return cls(Booklets(starts([len(items)]), items), zeros, zeros, score, ones, 1.0 * ones)
 
     def __len__(self) -> int:
         return len(self.score)
@@ -45,7 +53,7 @@ class Cells:
         booklets = self.booklets.take(np.flatnonzero(used))
         return replace(self, booklets=booklets, booklet=starts(used)[self.booklet])
 
-    def booklet_sum(self, by_item: Ints) -> Ints:
+    def booklet_sum(self, by_item: NDArray) -> NDArray:
         """For each cell, the sum of a number per item over its booklet."""
         return self.booklets.sum_by_booklet(by_item)[self.booklet]
 
@@ -64,22 +72,26 @@ def tally(responses: Responses, scores: Ints, threads: int, groups: Ints | None 
     total, persons, weight = kernel.tally(
         answers.blocks(responses.weights), scores.astype(np.int32), threads
     )
-    cell_of, booklet, score = kernel.score_cells(answers.person_start, total)
+    cells, _ = gather_cells(responses, total, groups)
+    return Tally(persons, weight, cells.take(cells.persons > 0))
+
+
+def gather_cells(
+    responses: Responses, total: NDArray[np.int32], groups: Ints | None
+) -> tuple[Cells, Ints]:
+    """The cells of these scores, and each person's cell. Persons are in booklet order."""
+    answers = responses.answers
+    cell_of, booklet, score, members = kernel.score_cells(answers.person_start, total)
     group = np.zeros_like(score)
     if groups is not None:
-        size = len(score)
-        keys, cell_of = np.unique(
-            answers.in_booklet_order(groups) * size + cell_of, return_inverse=True
-        )
-        group, booklet, score = keys // size, booklet[keys % size], score[keys % size]
-    if responses.weights is None:
+        size, count = len(score), int(groups.max()) + 1
+        key = (booklet[cell_of] * count + answers.in_booklet_order(groups)) * size + cell_of
+        cell_of, keys = pd.factorize(key, sort=True)
+        group, booklet, score = keys // size % count, booklet[keys % size], score[keys % size]
         members = np.bincount(cell_of)
-        cell_weight = members.astype(np.float64)
-    else:
+    weight = members.astype(np.float64)
+    if responses.weights is not None:
         weights = answers.in_booklet_order(responses.weights)
         members = np.bincount(cell_of[weights > 0], minlength=len(score))
-        cell_weight = np.bincount(cell_of, weights).astype(np.float64)
-    cells = Cells(answers.booklets, booklet, group, score, members, cell_weight)
-    if groups is not None:
-        cells = cells.take(np.argsort(booklet, kind="stable"))
-    return Tally(persons, weight, cells.take(cells.persons > 0))
+        weight = np.bincount(cell_of, weights).astype(np.float64)
+    return Cells(answers.booklets, booklet, group, score, members, weight), cell_of

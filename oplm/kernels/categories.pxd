@@ -2,6 +2,10 @@ from libc.math cimport exp, log
 from libc.stdint cimport int64_t
 
 
+cdef enum:
+    MOST_CATEGORIES = 128
+
+
 cdef inline double tilt_item(
     const int64_t* a, const double* delta, Py_ssize_t m, double theta, double* p
 ) noexcept nogil:

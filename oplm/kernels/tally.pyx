@@ -86,13 +86,15 @@ def tally(Blocks blocks, const int32_t[:, ::1] a, int threads, bint counting=Tru
 def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
     """Numbers the distinct scores of each booklet, in rising order.
 
-    Returns each person's cell, and each cell's booklet and score.
+    Returns each person's cell, and each cell's booklet, score and persons.
     """
     cdef Py_ssize_t b, t, s, cells = 0, persons = scores.shape[0]
     cdef int32_t low, high
-    result = np.empty(persons, np.int64), np.empty(persons, np.int64), np.empty(persons, np.int64)
-    cdef int64_t[::1] cell_of = result[0], booklet = result[1], score = result[2]
     cdef int64_t[::1] number = np.empty(int(np.ptp(scores)) + 1 if persons else 0, np.int64)
+    most = min(persons, len(number) * (len(person_start) - 1))
+    result = np.empty(persons, np.int64), np.empty((3, most), np.int64)
+    cdef int64_t[::1] cell_of = result[0], booklet, score, members
+    booklet, score, members = result[1]
     with nogil:
         for b in range(person_start.shape[0] - 1):
             if person_start[b] == person_start[b + 1]:
@@ -103,11 +105,12 @@ def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
             for s in range(high - low + 1):
                 number[s] = 0
             for t in range(person_start[b], person_start[b + 1]):
-                number[scores[t] - low] = 1
+                number[scores[t] - low] += 1
             for s in range(high - low + 1):
                 if number[s]:
-                    number[s], booklet[cells], score[cells] = cells, b, low + s
+                    booklet[cells], score[cells], members[cells] = b, low + s, number[s]
+                    number[s] = cells
                     cells += 1
             for t in range(person_start[b], person_start[b + 1]):
                 cell_of[t] = number[scores[t] - low]
-    return result[0], result[1][:cells].copy(), result[2][:cells].copy()
+    return result[0], *result[1][:, :cells].copy()

@@ -110,7 +110,19 @@ VECTORIZED void add_rows(double *out, ptrdiff_t n, double factor, const double *
     }
 }
 
-/* The loops over answers below stop exactly at n. */
+/* The loops below stop exactly at n. */
+
+VECTORIZED void add_scaled(double *out, double factor, const double *x, ptrdiff_t n)
+{
+    SIMD() for (ptrdiff_t t = 0; t < n; t++) out[t] += factor * x[t];
+}
+
+VECTORIZED double dot(const double *x, const double *y, ptrdiff_t n)
+{
+    double sum = 0;
+    SIMD(reduction(+ : sum)) for (ptrdiff_t t = 0; t < n; t++) sum += x[t] * y[t];
+    return sum;
+}
 
 /* How many of x equal code. n is below 2^16. */
 VECTORIZED ptrdiff_t count_code(const int8_t *x, ptrdiff_t n, int8_t code)

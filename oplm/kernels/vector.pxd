@@ -13,6 +13,8 @@ cdef extern from "vector.h" nogil:
                           const double* p, const int64_t* a, Py_ssize_t m)
     void add_rows(double* out, Py_ssize_t n, double factor, const double* weight,
                   const double* rows, Py_ssize_t count, Py_ssize_t stride)
+    void add_scaled(double* out, double factor, const double* x, Py_ssize_t n)
+    double dot(const double* x, const double* y, Py_ssize_t n)
     Py_ssize_t count_code(const int8_t* x, Py_ssize_t n, int8_t code)
     double weigh_code(const int8_t* x, const double* weight, Py_ssize_t n, int8_t code)
     void score_code(int32_t* total, const int8_t* x, Py_ssize_t n, int8_t code, int32_t score)

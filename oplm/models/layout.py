@@ -109,11 +109,13 @@ class Layout:
         return self.fitted_names[self.step_item]
 
     @cached_property
+    def codes(self) -> list:
+        """The user's code of each category."""
+        return [self.codings[i].categories[j] for i, j in np.argwhere(self.kept).tolist()]
+
+    @cached_property
     def step_codes(self) -> list:
-        """The user's code of the category that each step leads to."""
-        owner = np.flatnonzero(self.fitted)[self.step_item].tolist()
-        numbers = self.number[self.upper].tolist()
-        return [self.codings[i].categories[j] for i, j in zip(owner, numbers, strict=True)]
+        return [self.codes[k] for k in self.upper.tolist()]
 
     def by_item(self, by_category: NDArray) -> NDArray:
         return np.add.reduceat(by_category, self.start[:-1])
@@ -161,6 +163,21 @@ class Layout:
     def locations(self, steps: Floats) -> Floats:
         return np.add.reduceat(self.averaging() * steps, self.step_start[:-1])
 
+    def multinomial_blocks(
+        self, probability: Floats, persons: Floats, normalized: bool = True
+    ) -> Floats:
+        """The information on the upper categories' deltas at known abilities, at `step_pairs`.
+
+        Both tables have a column per ability; `persons` has a row per item.
+        """
+        row, column = self.step_pairs
+        upper = probability[self.upper]
+        expected = upper * persons[self.step_item]
+        blocks = np.where(row == column, expected.sum(axis=1)[row], 0)
+        return (
+            blocks - np.einsum("kq,kq->k", expected[row], upper[column]) if normalized else blocks
+        )
+
     def probabilities(self, steps: Floats, theta: Floats) -> Floats:
         """P(category | theta), a row per category and a column per theta."""
         logits = np.outer(self.relative_score, theta) - self.deltas(steps)[:, None]
@@ -172,3 +189,14 @@ def filled(mask: Bools) -> Bools:
     """Each row with the gaps between its first and last True closed."""
     from_left = np.logical_or.accumulate(mask, axis=1)
     return from_left & np.logical_or.accumulate(mask[:, ::-1], axis=1)[:, ::-1]
+
+
+def attainable_scores(scores: list[Ints]) -> Ints:
+    """The sums of one score per item, in rising order. No score is negative."""
+    reachable = 1  # a bit per sum
+    for own in scores:
+        before, reachable = reachable, 0
+        for score in own.tolist():
+            reachable |= before << score
+    packed = np.frombuffer(reachable.to_bytes(reachable.bit_length() // 8 + 1, "little"), np.uint8)
+    return np.flatnonzero(np.unpackbits(packed, bitorder="little"))

@@ -1,1 +1,1 @@
-"""Persons: their measures, and responses simulated for them."""
+"""Persons: their measures, their population, and responses simulated for them."""

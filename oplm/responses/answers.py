@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,22 @@ class Answers:
         )
         return cls(booklets, person_start, rows, codes)
 
+    @classmethod
+    def from_cells(cls, row: Ints, item: Ints, codes: Bytes, person_count: int) -> Answers:
+        """From a list of the given cells, no cell twice. Never makes a dense table."""
+        order = np.argsort(row * (item.max(initial=0) + 1) + item, kind="stable")
+        item, codes = item[order].astype(np.int64, copy=False), codes[order]
+        own = Booklets(starts(np.bincount(row, minlength=person_count)), item)
+        raw, edges = item.astype(np.int32).tobytes(), (4 * own.start).tolist()
+        numbers: dict[bytes, int] = {}
+        booklet = [numbers.setdefault(raw[a:b], len(numbers)) for a, b in pairwise(edges)]
+        rows, person_start = sort_by(np.array(booklet, np.int64))
+        booklets = own.take(rows[person_start[:-1]])
+        sizes = np.repeat(np.diff(person_start), booklets.lengths)
+        person = runs(np.repeat(person_start[:-1], booklets.lengths), sizes)
+        place = np.repeat(runs(0 * booklets.lengths, booklets.lengths), sizes)
+        return cls(booklets, person_start, rows, codes[own.start[rows][person] + place])
+
     def __len__(self) -> int:
         return int(self.person_start[-1])
 
@@ -63,6 +80,11 @@ class Answers:
     @cached_property
     def code_start(self) -> Ints:
         return starts(self.booklets.lengths * self.sizes)
+
+    def block(self, booklet: int) -> Bytes:
+        """A row per item of the booklet and a column per person."""
+        codes = self.codes[self.code_start[booklet] : self.code_start[booklet + 1]]
+        return codes.reshape(-1, self.sizes[booklet])
 
     def blocks(self, weights: Floats | None = None, share: float = 1.0) -> Blocks:
         """The kernels' view. The weights are in input order."""

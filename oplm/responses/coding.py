@@ -29,6 +29,11 @@ class Coding:
     def numbers(self) -> dict[Code, int]:
         return {code: number for number, code in enumerate(self.categories)}
 
+    @cached_property
+    def lookup(self) -> dict[Code, int]:
+        """The category number of every value that counts as an answer."""
+        return {code: number for code, number in self.numbers.items() if code not in self.missing}
+
     def covering(self, codes: Iterable[int]) -> Coding:
         """With a run of integers widened to hold these codes."""
         ends = [int(self.categories[0]), int(self.categories[-1]), *codes]
@@ -142,7 +147,7 @@ def _find_scale(
     return _run(lowest, highest)
 
 
-def _check_declared(column: Column, coding: Coding, place: Place) -> None:
+def check_values(column: Column, coding: Coding, place: Place) -> None:
     if len(coding.categories) > MAX_CATEGORIES:
         raise DataError(
             f"Item {column.name!r} has {len(coding.categories)} categories; the limit is "
@@ -177,7 +182,7 @@ def find_codings(
             codes = tuple(code for code in own if code not in absent) if own else scale
             shared[key] = Coding(codes[::-1] if key[2] else codes, absent, bool(own), key[2])
         if own:
-            _check_declared(column, shared[key], place)
+            check_values(column, shared[key], place)
         codings.append(shared[key])
     if reverse:
         names = [column.name for column in columns if column.name in reverse]

@@ -215,10 +215,7 @@ def from_table(
     given = coded_missing = 0
     for column, coding, row in zip(columns, codings, table, strict=True):
         absent = [code for code in coding.missing if code in column.counts]
-        numbers = coding.numbers
-        column.write(
-            {c: numbers[c] for c in numbers if c not in absent} if absent else numbers, row
-        )
+        column.write(coding.lookup, row)
         given += sum(column.counts.values())
         coded_missing += sum(column.counts[code] for code in set(absent))
     if coded_missing:

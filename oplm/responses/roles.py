@@ -23,6 +23,10 @@ _DOUBTFUL_NAMES = {
 _FEW_VALUES = 12
 
 
+def names_a_person_variable(name: object) -> bool:
+    return bool(_PERSON_NAME.fullmatch(str(name).strip().lower()))
+
+
 def _unclear(column: Column, reason: str) -> DataError:
     return DataError(
         f"Column {column.name!r} may not be an item: {reason}. Name the items with items=, "
@@ -41,7 +45,7 @@ def person_columns(
         absent = missing(column)
         values = [value for value in column.counts if value not in absent]
         text = [value for value in values if isinstance(value, str)]
-        if _PERSON_NAME.fullmatch(str(column.name).strip().lower()):
+        if names_a_person_variable(column.name):
             found.append(column)
         elif (known := declared(column) or column.order) and set(known).intersection(text):
             continue

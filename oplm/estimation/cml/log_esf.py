@@ -10,7 +10,7 @@ from ...arrays import Floats, Ints, starts
 from ...errors import DataError
 from ...kernels.leave_one_out import LeaveOneOut
 from ...models.base import MAX_ITEM_SCORE
-from ...responses.booklets import Booklets
+from ...models.layout import attainable_scores
 from ...threads import available
 from ..problem import MAX_SCORE
 from ..tally import Cells
@@ -64,9 +64,7 @@ def log_esf(scores: Any, deltas: Any, derivatives: bool = False) -> Floats | tup
             f"{MOST_DERIVATIVES:,} scores times categories. Use smaller scores or fewer items."
         )
     score = attainable_scores(relative)
-    ones, zeros = np.ones_like(score), np.zeros_like(score)
-    booklets = Booklets(starts([len(items)]), np.arange(len(items), dtype=np.int64))
-    cells = Cells(booklets, zeros, zeros, score, ones, ones.astype(np.float64))
+    cells = Cells.of_one_booklet(np.arange(len(items), dtype=np.int64), score)
     functions = SymmetricFunctions(start, np.concatenate(relative), cells, available())
     flat = np.concatenate([delta[order] for (_, delta), order in zip(items, orders, strict=True)])
     log_gamma = np.full(highest + 1, -np.inf)
@@ -84,17 +82,6 @@ def log_esf(scores: Any, deltas: Any, derivatives: bool = False) -> Floats | tup
     for i, order in enumerate(orders):
         slopes[np.ix_(lowest + score, start[i] + order)] = -walk.probabilities(i)[1]
     return log_gamma, slopes
-
-
-def attainable_scores(scores: list[Ints]) -> Ints:
-    """The sums of one score per item, in rising order. No score is negative."""
-    reachable = 1  # a bit per sum
-    for own in scores:
-        before, reachable = reachable, 0
-        for score in own.tolist():
-            reachable |= before << score
-    packed = np.frombuffer(reachable.to_bytes(reachable.bit_length() // 8 + 1, "little"), np.uint8)
-    return np.flatnonzero(np.unpackbits(packed, bitorder="little"))
 
 
 def _read_items(scores: Any, deltas: Any) -> list[tuple[Ints, Floats]]:

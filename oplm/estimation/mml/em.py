@@ -1,0 +1,84 @@
+"""The algorithms of Maris and Bechger (2009), sections 3 and 4.
+
+After the E-step the items are independent, given the expected persons at each node. "em" maximizes
+that likelihood. "minorized-em" replaces each log normalizer by its tangent, which gives the update
+by observed over expected; "odds-ratio" does so with the lowest category's weight free as well.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats
+from ..equations import Equations, FreeEquations
+from ..objective import Point
+from .likelihood import MarginalLikelihood
+
+ALGORITHMS = ("em", "minorized-em", "odds-ratio")
+
+
+class Cycle:
+    """One call is one E-step and one M-step."""
+
+    def __init__(self, likelihood: MarginalLikelihood, algorithm: str) -> None:
+        self.likelihood, self.algorithm = likelihood, algorithm
+
+    def __call__(self, point: Point) -> Point | None:
+        step = np.append(self._item_step(point), self.likelihood.population_step(point))
+        try:
+            return self.likelihood.evaluate(point.parameters + step) if step.any() else None
+        except FloatingPointError:
+            return None
+
+    def _item_step(self, point: Point) -> Floats:
+        equations = self.likelihood.equations
+        if not equations.constraint.size:
+            return np.empty(0)
+        if self.algorithm == "em":
+            probability = np.hstack([integral.kernel.probability for integral in point.state])
+            return _m_step(equations, probability, np.hstack([i.persons for i in point.state]))
+        overparameterized = self.algorithm == "odds-ratio"
+        if isinstance(equations, FreeEquations):
+            return equations.ratio_step(point.expected, overparameterized)
+        persons = equations.persons[:, None]
+        shares = point.expected[:, None] / np.maximum(persons[equations.layout.item], 1e-300)
+        return _m_step(equations, shares, persons, normalized=overparameterized)
+
+
+def _m_step(
+    equations: Equations, probability: Floats, persons: Floats, normalized: bool = True
+) -> Floats:
+    """Maximizes, by Newton's method, a sum of multinomial likelihoods with these persons per node.
+
+    Not normalized, each normalizer's log is replaced by its tangent.
+    """
+    layout = equations.layout
+
+    def at(change: Floats) -> tuple[float, Floats]:
+        deltas = layout.deltas(equations.step_changes(change))
+        # The rise in the normalizers is summed directly, to keep its digits near the maximum.
+        rise = layout.by_item(probability * np.expm1(-deltas)[:, None])
+        moved = probability * np.exp(-deltas)[:, None]
+        if normalized:
+            total = layout.by_item(moved) + 1e-300
+            moved /= total[layout.item]
+            rise = np.where(rise > -0.5, np.log1p(np.maximum(rise, -0.5)), np.log(total))
+        return -float(equations.observed @ deltas + (persons * rise).sum()), moved
+
+    change = np.zeros(equations.constraint.size)
+    gain, moved = 0.0, probability
+    for _ in range(50):
+        expected = (moved * persons[layout.item]).sum(axis=1)
+        blocks = layout.multinomial_blocks(moved, persons, normalized)
+        step = equations.solve_blocks(blocks, equations.gradient(expected))
+        step /= max(1, equations.distance(step) / 2)
+        if equations.distance(step) < 1e-6:
+            return change + step
+        for _ in range(30):
+            if (trial := at(change + step))[0] > gain:
+                break
+            step /= 2
+        else:
+            break
+        change, (gain, moved) = change + step, trial
+    return change

@@ -1,0 +1,98 @@
+"""Integration over a normal population, on a grid that is as fine and as wide as its cells need.
+
+The trapezoid rule converges geometrically on smooth integrands. Its spacing has to suit the
+narrowest posterior, and the sharpest bend in any item's curves.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats
+from ...kernels.posterior import Posterior
+from ...models.layout import Layout
+from ...threads import worthwhile
+from ..tally import Cells
+
+NODES = 21  # across the narrowest posterior, from 8 of its SDs below the mean to 8 above
+MOST_ENTRIES = 60_000_000  # of the table of categories by nodes
+MOST_NODES = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    kernel: Posterior
+    z: Floats
+    log_marginal: Floats  # by cell: log of the mean of exp(score theta) / normalizers
+    z_mean: Floats
+    z_variance: Floats
+    persons: Floats  # by item and node
+
+
+class Grid:
+    """For one population's cells. It only ever grows, so that a fit cannot flip between grids."""
+
+    def __init__(self, layout: Layout, cells: Cells, nodes: int, threads: int) -> None:
+        self.layout, self.cells, self.threads = layout, cells, threads
+        self.resolution = 16 / nodes
+        self.longest = int(cells.booklets.lengths.max(initial=1))
+        self._reset()
+
+    def _reset(self) -> None:
+        self.spacing, self.ends = self.resolution, [-9.0, 9.0]
+
+    def _nodes(self) -> Floats:
+        room = min(MOST_NODES, MOST_ENTRIES / len(self.layout.item))
+        if not (self.ends[1] - self.ends[0]) < room * self.spacing:
+            self._reset()  # a wild trial step must not spoil the grid for those after it
+            raise FloatingPointError("the population is too wide for the items")
+        first, last = (int(end / self.spacing) for end in self.ends)
+        return self.spacing * np.arange(first, last + 1, dtype=np.float64)
+
+    def _kernel(self, deltas: Floats, z: Floats, mean: float, sd: float) -> Posterior:
+        layout, cells = self.layout, self.cells
+        return Posterior(
+            layout.start,
+            layout.relative_score,
+            deltas,
+            cells.booklets.start,
+            cells.booklets.items,
+            cells.start,
+            cells.score,
+            cells.weight,
+            z,
+            mean,
+            sd,
+            worthwhile(self.threads, 10 * len(z) * len(deltas)),
+        )
+
+    def _refine(self, information: float, sd: float) -> bool:
+        """Narrows the spacing if it must, with some to spare."""
+        sharpest = max(np.sqrt(1 + sd**2 * information), sd * self.layout.relative_score.max())
+        if self.spacing <= self.resolution / sharpest:
+            return False
+        self.spacing = self.resolution / sharpest / 1.1
+        return True
+
+    def allow_for_all_items(self, sd: float) -> None:
+        """Sets a spacing that suits any booklet, so that no cell's result depends on the others."""
+        self._refine(float(((self.layout.highest - self.layout.lowest) ** 2).sum() / 4), sd)
+
+    def integrate(self, deltas: Floats, mean: float, sd: float) -> Integral:
+        self._refine(0, sd)
+        while True:
+            z = self._nodes()
+            kernel = self._kernel(deltas, z, mean, sd)
+            variance = np.asarray(kernel.variance)
+            bound = np.minimum(variance.sum(axis=0), self.longest * variance.max(axis=0))
+            if self._refine(float(bound.max()), sd):
+                continue
+            log_sum, *moments = kernel.expect()
+            if not (kernel.short_below or kernel.short_above):
+                return Integral(
+                    kernel, z, log_sum + np.log(self.spacing / np.sqrt(2 * np.pi)), *moments
+                )
+            self.ends[0] *= 1.25 if kernel.short_below else 1
+            self.ends[1] *= 1.25 if kernel.short_above else 1

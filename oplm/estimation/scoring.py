@@ -1,0 +1,67 @@
+"""Persons' scores on a layout, gathered into cells so that each distinct one is treated once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Bools, Ints
+from ..kernels import tally as kernel
+from ..models.layout import Layout
+from ..responses.responses import Responses
+from ..threads import available, worthwhile
+from .problem import on_layout
+from .tally import Cells, gather_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    responses: Responses
+    cells: Cells  # on the fit's layout; persons without weight have cells too
+    cell_of: Ints  # in booklet order
+
+    def by_person(self, by_cell: NDArray) -> NDArray:
+        return self.responses.answers.in_input_order(by_cell.take(self.cell_of, axis=0))
+
+
+def counted_scores(layout: Layout) -> Ints:
+    """By item and category. One beyond those in the model counts as the nearest that is in it."""
+    scores = np.zeros_like(layout.scores)
+    fitted = layout.scores[layout.fitted]
+    scores[layout.fitted] = fitted.clip(layout.lowest[:, None], layout.highest[:, None])
+    return scores
+
+
+def person_totals(responses: Responses, table: NDArray) -> NDArray[np.int32]:
+    """Each person's sum of a number per item and category, in booklet order."""
+    answers = responses.answers
+    threads = worthwhile(available(), len(answers.codes) / 4)
+    return kernel.tally(answers.blocks(), table.astype(np.int32), threads, False)[0]
+
+
+def score(layout: Layout, responses: Responses, groups: Ints | None = None) -> Scored:
+    cells, cell_of = gather_cells(
+        responses, person_totals(responses, counted_scores(layout)), groups
+    )
+    return Scored(responses, on_layout(cells, layout), cell_of)
+
+
+def beyond_the_model(layout: Layout, responses: Responses) -> Bools | None:
+    """Who chose a category above or below all that the fit knows for that item."""
+    sizes = np.array([len(coding.categories) for coding in layout.codings])
+    beyond = (counted_scores(layout) != layout.scores) & layout.fitted[:, None]
+    beyond &= np.arange(beyond.shape[1]) < sizes[:, None]
+    if not beyond.any():
+        return None
+    return responses.answers.in_input_order(person_totals(responses, beyond) > 0)
+
+
+def top_scores(layout: Layout, cells: Cells) -> Ints:
+    return cells.booklet_sum(layout.highest - layout.lowest)
+
+
+def is_inner(layout: Layout, cells: Cells) -> Bools:
+    """Whether the score is neither the lowest nor the highest possible."""
+    return (cells.score > 0) & (cells.score < top_scores(layout, cells))

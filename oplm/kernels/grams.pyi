@@ -1,0 +1,4 @@
+from ..arrays import Floats
+
+class RowSource:
+    def add_outer_products(self, out: Floats) -> None: ...

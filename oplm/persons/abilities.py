@@ -1,0 +1,161 @@
+"""Measures for persons, and for scores."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..errors import DataError, OplmError
+from ..estimation.calibration import Calibration
+from ..estimation.roots import maximum_likelihood, warm
+from ..estimation.scoring import beyond_the_model, score, top_scores
+from ..estimation.tally import Cells
+from ..models.layout import Layout, attainable_scores
+from ..phrases import choices, named
+from ..responses.options import as_list, known_names
+from .access import require_fit, responses_for
+from .population import priors
+from .posterior import posterior_mean, posterior_mode
+
+BY_SCORE = ("wle", "ml", "eap", "map")
+BAYESIAN = ("eap", "map")
+STATUS = pd.CategoricalDtype(["ok", "extreme", "empty", "clipped"])
+
+
+def abilities(
+    fit: Calibration,
+    data: Any = None,
+    method: str = "wle",
+    *,
+    groups: Any = None,
+    prior: Any = None,
+) -> pd.DataFrame:
+    """Estimate each person's ability, with the item parameters as known.
+
+    Parameters
+    ----------
+    fit : Calibration
+    data : Responses, DataFrame, Series, mapping or array, optional
+        Answers to any of the items, in any order, in the codes of the calibration. By default the
+        fit's own. A person's result never depends on the other rows.
+    method : str
+        ``"wle"`` is Warm's weighted likelihood estimate, finite at every score. ``"ml"`` is
+        infinite at an extreme score. ``"eap"`` and ``"map"`` are the posterior mean and mode under
+        the fit's population, or else that of the persons whom it was calibrated on.
+    groups : optional
+        Where the fit has several populations: one group's label, a column of the data, or a label
+        per person. By default the column that the fit used.
+    prior : (mean, sd), optional
+        A normal population to use instead.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per input row: the weighted ``score`` on the fitted items, ``theta``, ``se`` and
+        ``status``. That is ``"ok"``; ``"extreme"`` for the lowest or highest possible score;
+        ``"empty"`` without an answer; or ``"clipped"`` where a category beyond those calibrated
+        was counted as the nearest one.
+
+    Examples
+    --------
+    >>> import oplm
+    >>> fit = oplm.calibrate(oplm.simulate({"a": -1, "b": 0, "c": 1}, 500, seed=1))
+    >>> abilities(fit, {"c": 1, "a": 1}, "ml")
+       score  theta   se   status
+    0      2    inf  inf  extreme
+    """
+    _check_method(method, BY_SCORE, groups, prior)
+    responses, layout = responses_for(fit, data), fit._layout
+    number, populations = (
+        priors(fit, responses, groups, prior) if method in BAYESIAN else (None, None)
+    )
+    scored = score(layout, responses, number)
+    cells = scored.cells
+    found = estimate_cells(fit, cells, method, populations)
+    top = top_scores(layout, cells)
+    status = np.where(top == 0, 2, (cells.score == 0) | (cells.score == top)).astype(np.int8)
+    status = scored.by_person(status)
+    if (beyond := beyond_the_model(layout, responses)) is not None:
+        status[beyond & (status == 0)] = 3
+    columns = {
+        "score": scored.by_person(cells.score + cells.booklet_sum(layout.lowest)),
+        "theta": scored.by_person(found[:, 0]),
+        "se": scored.by_person(found[:, 1]),
+        "status": pd.Categorical.from_codes(status, dtype=STATUS, validate=False),
+    }
+    return pd.DataFrame(columns, responses.persons.index, copy=False)
+
+
+def score_table(
+    fit: Calibration,
+    items: Iterable[Hashable] | None = None,
+    method: str = "wle",
+    *,
+    groups: Any = None,
+    prior: Any = None,
+) -> pd.DataFrame:
+    """The ability for every attainable weighted score: ``score, theta, se``.
+
+    Parameters
+    ----------
+    fit : Calibration
+    items : list of item names, optional
+        The booklet; by default all fitted items.
+    method, groups, prior
+        As in `abilities`; ``groups`` is one group's label.
+
+    Examples
+    --------
+    >>> import oplm
+    >>> fit = oplm.calibrate(oplm.simulate([-1, 0, 1], 500, seed=1))
+    >>> score_table(fit)["score"].tolist()
+    [0, 1, 2, 3]
+    """
+    require_fit(fit)
+    _check_method(method, BY_SCORE, groups, prior)
+    layout = fit._layout
+    chosen = fitted_items(layout, items)
+    scores = attainable_scores(
+        [layout.relative_score[layout.start[i] : layout.start[i + 1]] for i in chosen]
+    )
+    populations = priors(fit, None, groups, prior)[1] if method in BAYESIAN else None
+    found = estimate_cells(fit, Cells.of_one_booklet(np.sort(chosen), scores), method, populations)
+    return pd.DataFrame(
+        {"score": scores + layout.lowest[chosen].sum(), "theta": found[:, 0], "se": found[:, 1]}
+    )
+
+
+def fitted_items(layout: Layout, items: Iterable[Hashable] | None) -> Ints:
+    """The numbers of these items among the fitted ones."""
+    if items is None:
+        return np.arange(len(layout.fitted_names), dtype=np.int64)
+    names = list(dict.fromkeys(known_names("items=", as_list(items), layout.names)))
+    numbers = layout.fitted_names.get_indexer(names).astype(np.int64)
+    if not names or (numbers < 0).any():
+        unfitted = [name for name, number in zip(names, numbers, strict=True) if number < 0]
+        problem = f"the fit set aside {named('item', unfitted)}" if names else "it is empty"
+        raise DataError(f"items= must list items that have parameters, but {problem}.")
+    return numbers
+
+
+def estimate_cells(
+    fit: Calibration, cells: Cells, method: str, populations: Floats | None
+) -> Floats:
+    arguments = fit._layout, fit._steps, cells
+    if populations is None:
+        return (warm if method == "wle" else maximum_likelihood)(*arguments)
+    bayesian = posterior_mean if method == "eap" else posterior_mode
+    return bayesian(*arguments, populations)
+
+
+def _check_method(method: str, allowed: tuple[str, ...], groups: Any, prior: Any) -> None:
+    if method not in allowed:
+        raise OplmError(f"Unknown method {method!r} for persons. Use {choices(allowed)}.")
+    if method not in BAYESIAN and (groups is not None or prior is not None):
+        raise OplmError(
+            f"{method!r} uses no population. For groups= or prior=, use 'eap' or 'map'."
+        )

@@ -1,0 +1,28 @@
+"""The responses that a function of a fit works on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..errors import OplmError
+from ..estimation.calibration import Calibration
+from ..responses.conform import conform
+from ..responses.responses import Responses
+
+
+def require_fit(fit: object) -> None:
+    if not isinstance(fit, Calibration):
+        raise OplmError(f"Expected the result of calibrate, not {type(fit).__name__}.")
+
+
+def responses_for(fit: Calibration, data: Any = None) -> Responses:
+    """The given data in the coding of the fit, or else the fit's own."""
+    require_fit(fit)
+    if data is not None:
+        return conform(data, fit._layout.names, fit._layout.codings, fit._variables)
+    if fit.responses is None:
+        raise OplmError(
+            "This fit was loaded or streamed, so it does not hold its responses. Pass them as "
+            "data=, or calibrate them with this fit as anchors=."
+        )
+    return fit.responses

@@ -1,0 +1,64 @@
+"""Draws from each person's posterior."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import starts
+from ..errors import OplmError
+from ..estimation.calibration import Calibration
+from ..estimation.scoring import score
+from ..responses.answers import sort_by
+from .access import responses_for
+from .population import priors
+from .posterior import posteriors
+
+
+def plausible_values(
+    fit: Calibration,
+    data: Any = None,
+    draws: int = 5,
+    seed: int | np.random.Generator | None = None,
+    *,
+    groups: Any = None,
+    prior: Any = None,
+) -> pd.DataFrame:
+    """Draw abilities from each person's posterior, in the columns ``pv1``, ``pv2``, ...
+
+    Unlike point estimates, they have the variance of the population. They show a difference
+    between groups at its full size only if the fit has a population for each of those groups.
+
+    Parameters
+    ----------
+    fit, data, groups, prior
+        As in `abilities`.
+    draws : int
+        How many per person.
+    seed : int or numpy.random.Generator, optional
+
+    Examples
+    --------
+    >>> import oplm
+    >>> fit = oplm.calibrate(oplm.simulate([-1, 0, 1], 500, seed=1))
+    >>> plausible_values(fit, draws=2, seed=1).shape
+    (500, 2)
+    """
+    if not isinstance(draws, Integral) or draws < 1:
+        raise OplmError(f"draws must be a whole number from 1 up; got {draws!r}.")
+    responses = responses_for(fit, data)
+    number, populations = priors(fit, responses, groups, prior)
+    scored = score(fit._layout, responses, number)
+    values = np.random.default_rng(seed).random((len(responses), int(draws)))
+    rows, cell_start = sort_by(responses.answers.in_input_order(scored.cell_of))
+    sizes = np.diff(cell_start)
+    for own, mean, sd, integral in posteriors(fit._layout, fit._steps, scored.cells, populations):
+        members = rows[np.repeat(own, sizes)]
+        z = values[members]
+        integral.kernel.draw(starts(sizes[own] * int(draws)), z.reshape(-1))
+        values[members] = mean + sd * z
+    names = [f"pv{k}" for k in range(1, int(draws) + 1)]
+    return pd.DataFrame(values, responses.persons.index, names, copy=False)

@@ -1,0 +1,154 @@
+"""A normal population on fixed item parameters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..arrays import Floats, Ints
+from ..errors import DataError, EstimabilityError, OplmError
+from ..estimation.calibration import Calibration
+from ..estimation.estimates import Estimates
+from ..estimation.maximum import maximize
+from ..estimation.method import Run
+from ..estimation.mml.likelihood import MarginalLikelihood
+from ..estimation.mml.method import EVERYONE, MML, require_spread, with_positive_sds
+from ..estimation.scoring import score
+from ..estimation.trace import Progress
+from ..models.constraint import FreeSteps
+from ..phrases import choices, named
+from ..responses.groups import read_groups
+from ..responses.responses import Responses
+from ..threads import available
+from .access import responses_for
+
+_OWN_POPULATIONS: WeakKeyDictionary[Calibration, pd.DataFrame] = WeakKeyDictionary()
+
+
+def fit_population(fit: Calibration, data: Any = None, *, groups: Any = None) -> Calibration:
+    """Estimate normal populations with the item parameters held fixed.
+
+    Parameters
+    ----------
+    fit : Calibration
+        By any method.
+    data : optional
+        As in `abilities`; by default the fit's own responses.
+    groups : str or array, optional
+        A column of the persons, or a label per person. Each group gets a mean and an SD.
+
+    Returns
+    -------
+    Calibration
+        The same items, with a ``population``. Its standard errors include the uncertainty of the
+        item parameters, taken as independent of the scores; that holds for CML, and for new data.
+
+    Examples
+    --------
+    >>> import oplm
+    >>> fit = oplm.calibrate(oplm.simulate([-1, 0, 0, 1] * 5, 2000, mean=0.5, seed=1))
+    >>> fit_population(fit).population[["mean", "sd"]].round(1).to_numpy()
+    array([[0.5, 1. ]])
+    """
+    responses, layout = responses_for(fit, data), fit._layout
+    number, labels = (
+        (None, EVERYONE) if groups is None else read_groups(groups, responses, "groups")
+    )
+    cells = score(layout, responses, number).cells
+    cells = cells.take(cells.persons > 0)
+    require_spread(layout, cells, labels)
+    held = FreeSteps(layout, np.ones(len(layout.upper), bool), fit._steps)
+    method, run = MML(), Run(True, available(), Progress(False), [])
+    likelihood = MarginalLikelihood(
+        held, np.zeros(len(layout.item)), cells, len(labels), method.nodes, run.threads
+    )
+    _, solution = maximize(likelihood, method, run)
+    if not solution.converged:
+        raise EstimabilityError("The scores do not determine a mean and an SD. Add persons.")
+    solution = with_positive_sds(solution, labels, run.notes)
+
+    items = len(layout.upper) + len(fit._effect_names)
+    old = fit._estimates
+    cov = None
+    if old.cov is not None and solution.cov is not None:
+        among, across = likelihood.population_information(likelihood.evaluate(solution.parameters))
+        follows = -linalg.solve(among, layout.to_steps(across).T)
+        with_items = follows @ old.cov[: len(layout.upper), :items]
+        own = solution.cov + with_items[:, : len(layout.upper)] @ follows.T
+        cov = np.block([[old.cov[:items, :items], with_items.T], [with_items, own]])
+    estimates = Estimates(
+        np.append(old.values[:items], solution.parameters),
+        cov,
+        np.append(old.shift[:items], np.repeat([1.0, 0.0], len(labels))),
+    )
+    own_labels = data is None or not pd.api.types.is_list_like(groups)
+    return replace(
+        fit,
+        notes=(*fit.notes, "The population was fitted with the item parameters fixed.", *run.notes),
+        _estimates=estimates,
+        _groups=labels,
+        _grouping=groups if own_labels else None,
+    )
+
+
+def population_of(fit: Calibration) -> pd.DataFrame:
+    """The fit's populations, or else the one of the persons whom it was calibrated on."""
+    if (table := fit.population) is not None:
+        return table
+    if fit.responses is None:
+        raise OplmError(
+            "This fit holds neither a population nor its responses. Give prior=(mean, sd), or "
+            "estimate one with fit_population(fit, data)."
+        )
+    if fit not in _OWN_POPULATIONS:
+        without_cov = replace(fit, _estimates=replace(fit._estimates, cov=None))
+        _OWN_POPULATIONS[fit] = fit_population(without_cov).population
+    return _OWN_POPULATIONS[fit]
+
+
+def priors(
+    fit: Calibration, responses: Responses | None, groups: Any, prior: Any
+) -> tuple[Ints | None, Floats]:
+    """Each person's population, if there are several, and a row of mean and SD for each."""
+    if prior is not None:
+        return None, _read_prior(prior)
+    table = population_of(fit)
+    moments = table[["mean", "sd"]].to_numpy()
+    if groups is None and len(table) == 1:
+        return None, moments
+    if groups is not None and not pd.api.types.is_list_like(groups) and groups in table.index:
+        return None, moments[[table.index.get_loc(groups)]]
+    by_name = fit._grouping is not None and not pd.api.types.is_list_like(fit._grouping)
+    if (
+        groups is None
+        and responses is not None
+        and (fit._grouping in responses.persons if by_name else responses is fit.responses)
+    ):
+        groups = fit._grouping
+    if groups is None or responses is None:
+        raise DataError(
+            f"The fit has a population for each of {choices(table.index)}. Say which one applies "
+            "with groups=, or give prior=(mean, sd)."
+        )
+    number, labels = read_groups(groups, responses, "groups")
+    if ((known := table.index.get_indexer(labels)) < 0).any():
+        raise DataError(
+            f"The fit has no population for {named('group', labels[known < 0])}, only for "
+            f"{choices(table.index)}. Estimate them with fit_population(fit, data, groups=...)."
+        )
+    return known[number], moments
+
+
+def _read_prior(prior: Any) -> Floats:
+    try:
+        mean, sd = map(float, prior)
+    except (TypeError, ValueError):
+        mean = sd = np.nan
+    if not (abs(mean) <= 100 and 0 < sd <= 100):
+        raise DataError(f"prior must be (mean, sd), both within 100 and sd above 0; got {prior!r}.")
+    return np.array([[mean, sd]])

@@ -1,0 +1,51 @@
+"""Each cell's posterior under a normal population: its mode, mean and SD."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import OplmError
+from ..estimation.mml.quadrature import NODES, Grid, Integral
+from ..estimation.roots import roots
+from ..estimation.tally import Cells
+from ..models.layout import Layout
+from ..threads import available
+
+
+def posterior_mode(layout: Layout, steps: Floats, cells: Cells, populations: Floats) -> Floats:
+    out = np.empty((len(cells), 2))
+    for g, (mean, sd) in enumerate(populations):
+        own = cells.group == g
+        precision = 1 / max(sd, 1e-8) ** 2
+        out[own] = roots(
+            layout, steps, cells.take(own), 1.0 * cells.score[own], False, precision, mean
+        )
+    return out
+
+
+def posteriors(
+    layout: Layout, steps: Floats, cells: Cells, populations: Floats
+) -> Iterator[tuple[Bools, float, float, Integral]]:
+    """For each population with cells: which those are, its mean and SD, and their posteriors."""
+    for g, (mean, sd) in enumerate(populations):
+        if (own := cells.group == g).any():
+            grid = Grid(layout, cells.take(own).compact(), NODES, available())
+            grid.allow_for_all_items(sd)
+            try:
+                integral = grid.integrate(layout.deltas(steps), mean, sd)
+            except FloatingPointError:
+                raise OplmError(
+                    f"A population with mean {mean:g} and SD {sd:g} is too wide for these items, "
+                    "or too far from them. Give another prior=."
+                ) from None
+            yield own, mean, sd, integral
+
+
+def posterior_mean(layout: Layout, steps: Floats, cells: Cells, populations: Floats) -> Floats:
+    out = np.empty((len(cells), 2))
+    for own, mean, sd, integral in posteriors(layout, steps, cells, populations):
+        out[own, 0], out[own, 1] = mean + sd * integral.z_mean, sd * np.sqrt(integral.z_variance)
+    return out

@@ -1,0 +1,129 @@
+"""New persons' answers, coded as those of a calibration were."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..phrases import counted, did_you_mean, listing, named
+from ..threads import available
+from .answers import NOT_GIVEN, Answers
+from .coding import Coding, check_values
+from .columns import Place, read_columns
+from .options import refuse_repeats
+from .responses import Responses, as_frame, row_labels
+from .roles import names_a_person_variable
+
+
+def conform(
+    data: Any,
+    names: pd.Index,
+    codings: tuple[Coding, ...],
+    variables: Collection[Hashable] = (),
+    place: Place | None = None,
+) -> Responses:
+    """Responses to exactly these items, from data on any of them in any order.
+
+    `variables` are columns known to describe the persons.
+    """
+    if isinstance(data, Responses):
+        return _translate(data, names, codings)
+    frame = _frame(data, names)
+    refuse_repeats(frame.columns, "column names")
+    position = _positions(frame.columns, names)
+    labels = {code for coding in set(codings) for code in coding.lookup}
+    columns, table = read_columns(frame, labels, available())
+    strangers = [
+        column.name
+        for column, i in zip(columns, position, strict=True)
+        if i < 0
+        and column.counts
+        and labels.issuperset(column.counts)
+        and not (column.name in variables or names_a_person_variable(column.name))
+    ]
+    _refuse_strangers(strangers, names)
+    known = np.flatnonzero(position >= 0)
+    for k in known:
+        check_values(columns[k], codings[position[k]], place or row_labels(frame.index))
+        columns[k].write(codings[position[k]].lookup, table[k])
+    known = known[np.argsort(position[known])]
+    table = table if np.array_equal(known, np.arange(len(table))) else table[known]
+    answers = Answers.from_table(table, bool(table.min() >= 0), available())
+    answers = replace(
+        answers, booklets=replace(answers.booklets, items=position[known][answers.booklets.items])
+    )
+    persons = frame.loc[:, position < 0].copy()
+    return Responses(names, persons, None, (), codings=codings, answers=answers)
+
+
+def _frame(data: Any, names: pd.Index) -> pd.DataFrame:
+    """Also takes one person, and an array with a column for every item."""
+    if isinstance(data, pd.Series | Mapping):
+        person = pd.Series(data, dtype=object) if isinstance(data, Mapping) else data
+        return person.to_frame(0 if person.name is None else person.name).T
+    flat = isinstance(data, list | tuple | np.ndarray) and not any(map(np.ndim, data[:1]))
+    frame = as_frame([data] if flat else data)
+    if frame.empty:
+        raise DataError("There are no answers to score. Give a row per person.")
+    if not isinstance(data, list | tuple | np.ndarray):
+        return frame
+    if frame.shape[1] != len(names):
+        raise DataError(
+            f"An array needs a column for each of the {counted(len(names), 'item')}, with NaN "
+            f"where not given; this one has {frame.shape[1]}. Use a DataFrame for some of them."
+        )
+    return frame.set_axis(names, axis=1)
+
+
+def _positions(given: pd.Index, names: pd.Index) -> np.ndarray:
+    # A header in a file has item numbers as text.
+    number = {str(name): i for i, name in enumerate(names)}
+    position = np.array([number.get(str(name), -1) for name in given], np.int64)
+    if (position < 0).all():
+        raise DataError(
+            f"None of the columns ({listing(given, 4)}) is an item of the fit "
+            f"({listing(names, 4)}). Check the names."
+        )
+    refuse_repeats(names[position[position >= 0]], "items")
+    return position
+
+
+def _refuse_strangers(strangers: list, names: pd.Index) -> None:
+    if strangers:
+        raise DataError(
+            f"The fit has no parameters for {named('item', strangers)}."
+            f"{did_you_mean(strangers[0], names)} Correct the names, or leave out what should not "
+            "be scored."
+        )
+
+
+def _translate(responses: Responses, names: pd.Index, codings: tuple[Coding, ...]) -> Responses:
+    if responses.items.equals(names) and responses.codings == codings:
+        return responses
+    position = _positions(responses.items, names)
+    _refuse_strangers(responses.items[position < 0].tolist(), names)
+    foreign = -1
+    table = np.full((len(position), 128), foreign, np.int8)
+    for own, coding, i in zip(table, responses.codings, position, strict=True):
+        for number, code in enumerate(coding.categories):
+            absent = code in codings[i].missing
+            own[number] = NOT_GIVEN if absent else codings[i].numbers.get(code, foreign)
+    row, item = responses.answers.long()
+    codes = table[item, responses.answers.codes]
+    if (wrong := codes == foreign).any():
+        cell = wrong.argmax()
+        code = responses.codings[item[cell]].categories[responses.answers.codes[cell]]
+        raise DataError(
+            f"Item {responses.items[item[cell]]} has {code!r} in "
+            f"{row_labels(responses.persons.index)(row[cell])}, which is not among its categories "
+            f"in the fit ({listing(codings[position[item[cell]]].categories)}). Correct it, or "
+            "declare it with missing=."
+        )
+    given = codes >= 0
+    answers = Answers.from_cells(row[given], position[item[given]], codes[given], len(responses))
+    return replace(responses, items=names, codings=codings, answers=answers)
