@@ -16,11 +16,19 @@ from .errors import ConvergenceWarning, DataError, EstimabilityError, OplmError
 from .estimation.calibrate import calibrate
 from .estimation.calibration import Calibration
 from .estimation.check import Check, check
+from .estimation.chi_square.method import MinChiSquare
 from .estimation.cml.log_esf import log_esf
 from .estimation.cml.log_linear import LogLinear
 from .estimation.cml.method import CML
+from .estimation.joint.firth import Firth
+from .estimation.joint.jml import JML
+from .estimation.joint.logistic import LogisticDesign, logistic_design
+from .estimation.joint.xmle import XMLE
 from .estimation.mml.method import MML
 from .estimation.origin import with_origin
+from .estimation.pairwise import Pairwise
+from .estimation.prox import PROX
+from .estimation.two_pl.fit import TwoPL, fit_2pl
 from .files.reading import read
 from .models.components import Components
 from .models.linear import Linear
@@ -38,28 +46,38 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CML",
+    "JML",
     "MML",
     "OPLM",
+    "PROX",
+    "XMLE",
     "Calibration",
     "Check",
     "Components",
     "ConvergenceWarning",
     "DataError",
     "EstimabilityError",
+    "Firth",
     "Linear",
     "LogLinear",
+    "LogisticDesign",
+    "MinChiSquare",
     "Nominal",
     "OplmError",
+    "Pairwise",
     "PartialCredit",
     "Rasch",
     "RatingScale",
     "Responses",
+    "TwoPL",
     "abilities",
     "calibrate",
     "check",
+    "fit_2pl",
     "fit_population",
     "information",
     "log_esf",
+    "logistic_design",
     "plausible_values",
     "probabilities",
     "read",

@@ -131,3 +131,13 @@ def with_thresholds(thresholds, slopes=None):
     rows = [(f"item{i}", j, t) for i, own in enumerate(thresholds, 1) for j, t in enumerate(own, 1)]
     responses = oplm.simulate(thresholds, 50, model=model, seed=0)
     return oplm.calibrate(responses, model, anchors=anchor_table(*rows))
+
+
+METHODS = {
+    **{name: name for name in ("cml", "log-linear", "mml", "jml", "xmle", "firth")},
+    "firth-by-score": oplm.Firth("score"),
+    "min-chi-square": "min-chi-square",
+    "score-groups": oplm.MinChiSquare("score-groups"),
+    "pairwise": "pairwise",
+    "prox": "prox",
+}

@@ -118,3 +118,34 @@ def information_at(scores, deltas, theta):
         p = softmax(np.outer(own, theta) - delta[:, None], axis=0)
         total = total + (p * (np.asarray(own)[:, None] - own @ p) ** 2).sum(axis=0)
     return total
+
+
+def joint_terms(data, scores, deltas, theta):
+    """For each answer: person, item, the chosen category, and all its item's probabilities."""
+    for (person, item), value in np.ndenumerate(np.asarray(data, float)):
+        if not np.isnan(value):
+            yield person, item, int(value), softmax(scores[item] * theta[person] - deltas[item])
+
+
+def joint_loglik(data, scores, deltas, theta):
+    return sum(np.log(p[x]) for _, _, x, p in joint_terms(data, scores, deltas, theta))
+
+
+def joint_information(data, scores, deltas, theta):
+    """Over all thresholds, then all abilities."""
+    edges = np.cumsum([0] + [len(own) - 1 for own in scores])
+    total = np.zeros((edges[-1] + len(theta),) * 2)
+    for person, item, _, p in joint_terms(data, scores, deltas, theta):
+        logits = np.zeros((len(p), len(total)))
+        logits[:, edges[item] : edges[item + 1]] = -np.tri(len(p), len(p) - 1, -1) * np.diff(
+            scores[item]
+        )
+        logits[:, edges[-1] + person] = scores[item]
+        total += logits.T @ (np.diag(p) - np.outer(p, p)) @ logits
+    return total
+
+
+def without_extremes(data, scores):
+    data = np.asarray(data, float)
+    top = np.array([len(own) - 1 for own in scores])
+    return data[(np.nansum(data, axis=1) > 0) & (np.nansum(top - data, axis=1) > 0)]

@@ -72,7 +72,8 @@ class Steps:
     def accelerated(self, point: Point) -> Point | None:
         """The cheap step, from the best mixture of the recent points (Anderson acceleration)."""
         self.count += 1
-        if self.count > PATIENCE and len(point.expected) <= 2 * NEWTON_STEPS:
+        affordable = self.objective.has_information and len(point.expected) <= 2 * NEWTON_STEPS
+        if self.count > PATIENCE and affordable:
             return self.newton(point)
         step = self.objective.step(point)
         past = list(self.past)

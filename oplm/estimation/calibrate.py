@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,10 +91,15 @@ def fit_with_notes(data: Any, model: Model, method: Method, anchors: Any, run: R
     responses = as_responses(data, run.threads)
     table = anchors.thresholds if isinstance(anchors, Calibration) else anchors
     groups = method.populations(responses)
-    problem = pose(responses, model, table, method.conditional, groups, run.threads, run.notes)
-    if run.se and problem.constraint.size:
+    problem = pose(responses, model, table, method.screening, groups, run.threads, run.notes)
+    if run.se and problem.constraint.size and method.has_standard_errors:
         require_room_for_information(problem.layout, "se=False")
-    solution = method.solve(problem, run)
+    solution = method.solve(problem, replace(run, se=run.se and method.has_standard_errors))
+    if not method.has_standard_errors:
+        run.notes.append(
+            f"{type(method).__name__} has no likelihood and no valid standard errors, so these are "
+            "NaN. CML and MML have both."
+        )
     if not solution.converged:
         gradient = f" with a gradient of {solution.history[-1][2]:.1e}" if solution.history else ""
         iterations = counted(len(solution.history), "iteration")
@@ -132,6 +138,10 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
         _displacement=solution.displacement,
         _effect_names=constraint.names,
         _variables=tuple(problem.responses.persons.columns),
+        _full_likelihood=solution.full_likelihood,
+        _abilities=solution.abilities,
+        _extreme_items=solution.extreme_items,
+        _diagonal_item_se=solution.diagonal_item_se if run.se else None,
         _groups=solution.groups,
         _grouping=getattr(method, "groups", None),
         _score_parameters=solution.score_parameters,
@@ -160,4 +170,4 @@ def _estimates(problem: Problem, solution: Solution, se: bool) -> Estimates:
     shift[: len(layout.upper)] = layout.gap > 0
     shift[len(values) - 2 * groups : len(values) - groups] = 1
     cov = expand(expand(solution.cov).T) if se and solution.cov is not None else None
-    return Estimates(values, cov, shift)
+    return Estimates(values, cov, shift, solution.diagonal_item_se is None)

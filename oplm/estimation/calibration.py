@@ -66,6 +66,10 @@ class Calibration:
     _groups: pd.Index | None = None
     _grouping: Any = None  # what put the persons in those groups: a column's name, or labels
     _score_parameters: pd.DataFrame | None = None
+    _full_likelihood: bool = True
+    _abilities: Floats | None = None
+    _extreme_items: Floats | None = None
+    _diagonal_item_se: Floats | None = None
 
     @property
     def _steps(self) -> Floats:
@@ -81,13 +85,13 @@ class Calibration:
 
     @property
     def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.loglik
+        return 2 * self.n_parameters - 2 * self.loglik if self._full_likelihood else np.nan
 
     @property
     def bic(self) -> float:
         """With ``n_persons`` as the sample size."""
         penalty = self.n_parameters * np.log(self.n_persons) if self.n_parameters else 0
-        return float(penalty - 2 * self.loglik)
+        return float(penalty - 2 * self.loglik) if self._full_likelihood else np.nan
 
     @property
     def thresholds(self) -> pd.DataFrame:
@@ -114,13 +118,16 @@ class Calibration:
         The location is the ability at which the lowest and highest category are equally likely:
         the mean threshold, where scores are evenly spaced. The discrimination is NaN where they
         are not. ``status`` is ``"ok"``, ``"anchored"``, or why the item was set aside:
-        ``"empty"``, ``"constant"`` or ``"uninformative"``.
+        ``"empty"``, ``"constant"`` or ``"uninformative"``. `JML` gives an ``"extreme"`` item a
+        location from its adjusted score.
         """
         layout = self._layout
         table = np.full((len(layout.names), 3), np.nan)
         table[:, 0] = layout.discriminations()
         table[layout.fitted, 1] = layout.locations(self._steps)
-        if (cov := self._estimates.cov) is not None:
+        if self._diagonal_item_se is not None:
+            table[layout.fitted, 2] = self._diagonal_item_se
+        elif (cov := self._estimates.cov) is not None:
             row, column = layout.step_pairs
             weights = layout.averaging()
             variance = np.bincount(
@@ -128,8 +135,12 @@ class Calibration:
             )
             trace = 1e-13 * np.nanmax(variance, initial=0)
             table[layout.fitted, 2] = np.sqrt(np.where(variance < trace, 0, variance))
+        status = self._item_facts["status"].to_numpy(object, copy=True)
+        if self._extreme_items is not None:
+            extreme = np.isfinite(self._extreme_items[:, 0])
+            table[extreme, 1:], status[extreme] = self._extreme_items[extreme], "extreme"
         frame = pd.DataFrame(table, layout.names, ["discrimination", "location", "se"])
-        return frame.assign(**{name: self._item_facts[name].to_numpy() for name in ("n", "status")})
+        return frame.assign(n=self._item_facts["n"].to_numpy(), status=status)
 
     @property
     def effects(self) -> pd.DataFrame | None:
@@ -186,12 +197,21 @@ class Calibration:
         return self._score_parameters.drop(columns="above_lowest")
 
     def _on_origin(self, weights: Floats, origin: str, overwrite: bool = False) -> Calibration:
-        scores = self._score_parameters
+        level, scores = self._estimates.level(weights), self._score_parameters
         if scores is not None:
-            moved = self._estimates.level(weights) * scores["above_lowest"]
-            scores = scores.assign(estimate=scores["estimate"] - moved)
-        estimates = self._estimates.centred(weights, overwrite)
-        return replace(self, origin=origin, _estimates=estimates, _score_parameters=scores)
+            scores = scores.assign(estimate=scores["estimate"] - level * scores["above_lowest"])
+        abilities, extreme_items = (
+            None if measures is None else measures - [level, 0]
+            for measures in (self._abilities, self._extreme_items)
+        )
+        return replace(
+            self,
+            origin=origin,
+            _estimates=self._estimates.centred(weights, overwrite),
+            _score_parameters=scores,
+            _abilities=abilities,
+            _extreme_items=extreme_items,
+        )
 
     def summary(self, max_rows: int | None = None, notes: bool = True) -> str:
         """The fit as text. ``print(fit)`` shows the same, but shortens long tables."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools
 from ..errors import EstimabilityError
 from ..kernels.screening import reach
 from ..models.layout import Layout
 from ..phrases import counted, listing
 from ..responses.responses import Responses
+from .problem import Problem
 
 MOST_SUBSETS = 6
 
@@ -50,12 +51,15 @@ class _Graph:
         return [*found, left] if left.any() else found
 
 
-def require_connected(responses: Responses, layout: Layout, anchored_items: Ints) -> None:
+def require_connected(problem: Problem, directed: bool = True, anchors: bool = True) -> None:
     """Raises unless every item can be compared, both ways, with the anchors or with all others."""
-    graph = _Graph(responses, layout)
+    if not problem.model.items_move_alone:
+        return
+    layout = problem.layout
+    graph = _Graph(problem.responses, layout)
     seeds = np.zeros_like(graph.nodes)
-    seeds[np.flatnonzero(layout.fitted)[anchored_items]] = True
-    subsets = graph.subsets(seeds, directed=True)
+    seeds[np.flatnonzero(layout.fitted)[problem.anchored_items]] = anchors
+    subsets = graph.subsets(seeds, directed)
     if len(subsets) <= 1:
         return
     if len(by_design := graph.subsets(seeds, directed=False)) > 1:

@@ -10,17 +10,23 @@ from ..arrays import Floats
 from .problem import Problem
 
 
-def displacement(problem: Problem, situations: Callable[[int], tuple[Floats, Floats]]) -> Floats:
+def displacement(
+    problem: Problem,
+    situations: Callable[[int], tuple[Floats, Floats]],
+    observed: Floats | None = None,
+) -> Floats | None:
     """For each anchored step, the released threshold less the anchored one.
 
     `situations` gives, for an item, the weight of each situation that it was answered in (a score,
     or an ability) and a row of its category probabilities for each.
     """
-    layout = problem.layout
+    if not len(problem.anchored_steps):
+        return None
+    layout, observed = problem.layout, problem.observed if observed is None else observed
     moves = np.zeros(len(layout.item))
     for item in problem.anchored_items.tolist():
         own = slice(layout.start[item], layout.start[item + 1])
-        moves[own] = _release(problem.observed[own], *situations(item))
+        moves[own] = _release(observed[own], *situations(item))
     return layout.steps(moves)[problem.anchored_steps]
 
 

@@ -64,18 +64,22 @@ class Equations:
         rises = np.where(row >= column, self.layout.width[column], 0)
         return csr_array((rises, (row, column))) @ self.constraint.basis
 
-    def solve_blocks(self, blocks: Floats, gradient: Floats) -> Floats:
-        """Newton's step, if the information on the deltas were these blocks, one per item."""
-        from scipy.sparse import csr_array, identity
-        from scipy.sparse.linalg import splu
+    def from_blocks(self, blocks: Floats) -> csr_array:
+        """The information on the parameters, if that on the deltas were one block per item."""
+        from scipy.sparse import csr_array
 
         basis = self._delta_basis
-        matrix = basis.T @ csr_array((blocks, self.layout.step_pairs)) @ basis
-        ridge = 1e-12 * (self.scale.max() or 1) * identity(len(gradient))
-        return splu((matrix + ridge).tocsc()).solve(gradient)
+        return basis.T @ csr_array((blocks, self.layout.step_pairs)) @ basis
 
-    def at_or_above(self, counts: Floats) -> Floats:
-        return self.layout.to_steps(counts[self.layout.upper]) / self.layout.width
+    def solve_blocks(self, blocks: Floats, gradient: Floats) -> Floats:
+        """Newton's step under that information."""
+        from scipy.sparse import identity
+        from scipy.sparse.linalg import splu
+
+        if not len(gradient):
+            return gradient
+        ridge = 1e-12 * (self.scale.max() or 1) * identity(len(gradient))
+        return splu((self.from_blocks(blocks) + ridge).tocsc()).solve(gradient)
 
     @property
     def scale(self) -> Floats:
@@ -117,7 +121,7 @@ class FreeEquations(Equations):
 
     @cached_property
     def scale(self) -> Floats:
-        return (self.layout.width**2 * self.at_or_above(self.observed))[self.constraint.free]
+        return (self.layout.width**2 * self.layout.at_or_above(self.observed))[self.constraint.free]
 
     def residual(self, expected: Floats) -> float:
         return float(np.abs(self._log_ratio(expected)).max(initial=0))
@@ -150,7 +154,7 @@ class DesignedEquations(Equations):
 
     @cached_property
     def _counts(self) -> Floats:
-        above = self.at_or_above(self.observed)
+        above = self.layout.at_or_above(self.observed)
         # The floor keeps the criterion above the rounding error of the larger counts.
         minority = np.maximum(
             np.minimum(above, self._step_persons - above), 1e-4 * self._step_persons
@@ -161,8 +165,6 @@ class DesignedEquations(Equations):
         return float(np.abs(self.gradient(expected) / self._counts).max(initial=0))
 
     def step(self, expected: Floats) -> Floats:
-        if not self.constraint.size:
-            return np.empty(0)
         # The mean of both counts keeps the step bounded when the expected one is far off.
         persons = self.persons[:, None]
         shares = (expected + self.observed)[:, None] / (2 * persons[self.layout.item] + 1e-300)

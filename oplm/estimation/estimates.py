@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas
@@ -17,6 +17,7 @@ class Estimates:
     values: Floats
     cov: Floats | None
     shift: Floats  # how each value moves when all thresholds rise by 1
+    cov_follows_origin: bool = True
 
     @property
     def se(self) -> Floats:
@@ -32,10 +33,10 @@ class Estimates:
     def centred(self, weights: Floats, overwrite: bool = False) -> Estimates:
         """On the origin where this weighted mean of the steps is zero."""
         cov = self.cov
-        if cov is not None:
+        if cov is not None and self.cov_follows_origin:
             with_level = np.einsum("ij,j->i", cov[:, : len(weights)], weights)
             with_level -= 0.5 * self.shift * (weights @ with_level[: len(weights)])
             cov = cov.T if cov.flags.c_contiguous else cov
             cov = blas.dger(-1, with_level, self.shift, a=cov, overwrite_a=overwrite)
             cov = blas.dger(-1, self.shift, with_level, a=cov, overwrite_a=True).T
-        return Estimates(self.values - self.level(weights) * self.shift, cov, self.shift)
+        return replace(self, values=self.values - self.level(weights) * self.shift, cov=cov)

@@ -48,7 +48,8 @@ def confirm_by_restart(objective: Objective, point: Point, tol: float, max_iter:
         for first in (point, other)
     ]
     difference = (ends[1].parameters - ends[0].parameters)[:, None]
-    if _relative_changes(objective, difference).max() > 1e-4:
+    stuck = max(end.residual for end in ends) > 1e-6
+    if stuck or _relative_changes(objective, difference).max() > 1e-4:
         raise _undetermined(objective, difference, None)
 
 

@@ -71,7 +71,8 @@ class _Defaults(Method):
 def _confirm(
     objective: Objective, point: Point, method: Method, run: Run
 ) -> tuple[Point, Curvature | None]:
-    if not run.se and len(objective.equations.layout.upper) > NEWTON_STEPS / 3:
+    large = len(objective.equations.layout.upper) > NEWTON_STEPS / 3
+    if not objective.has_information or (large and not run.se):
         confirm_by_restart(objective, point, method.tol, FAST_ITERATIONS)
         return point, None
     point, curvature, step = settle(objective, point)

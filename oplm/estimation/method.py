@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import ClassVar
 
@@ -14,6 +14,7 @@ from ..errors import OplmError
 from ..phrases import choices
 from ..responses.responses import Responses
 from .problem import Problem
+from .screening import Screening
 from .trace import Progress
 
 
@@ -41,6 +42,14 @@ class Solution:
     displacement: Floats | None = None  # by anchored step
     groups: pd.Index | None = None
     score_parameters: pd.DataFrame | None = None
+    full_likelihood: bool = True  # so that AIC, BIC and likelihood ratios mean something
+    abilities: Floats | None = None  # the method's own: theta and se by input row
+    extreme_items: Floats | None = None  # location and se by item, NaN for the others
+    diagonal_item_se: Floats | None = None  # by fitted item; with it, cov belongs to no origin
+
+    def without_likelihood(self) -> Solution:
+        history = [(np.nan, change, gradient) for _, change, gradient in self.history]
+        return replace(self, loglik=np.nan, history=history, cov=None, full_likelihood=False)
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Method:
     max_iter: int | None = field(default=None, kw_only=True)
 
     title: ClassVar[str]
-    conditional: ClassVar[bool] = True  # persons with an extreme score say nothing
+    has_standard_errors: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.tol, Real) or not 0 < self.tol < np.inf:
@@ -73,6 +82,10 @@ class Method:
         if (given := getattr(self, option)) not in allowed:
             name = type(self).__name__
             raise OplmError(f"{name} has no {option} {given!r}. Choose {choices(allowed)}.")
+
+    @property
+    def screening(self) -> Screening:
+        return Screening()
 
     def populations(self, responses: Responses) -> tuple[Ints, pd.Index] | None:
         """Each person's group and the groups' labels, where the method tells groups apart."""

@@ -35,6 +35,7 @@ class Objective:
     """A criterion in the item parameters. A subclass may append parameters of its own."""
 
     own_parameters = "the origin of the scale"
+    has_information = True
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations

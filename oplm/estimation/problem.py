@@ -15,9 +15,10 @@ from ..models.base import Design, Model
 from ..models.constraint import Constraint, constrain
 from ..models.layout import Layout
 from ..phrases import counted, named
+from ..responses.coding import Coding, on_scale
 from ..responses.responses import Responses
 from .direction import opposed_items
-from .screening import screen
+from .screening import Screening, screen
 from .screening_notes import screening_notes
 from .tally import Cells, Tally, tally
 
@@ -36,6 +37,7 @@ class Problem:
     observed: Floats  # by category of the layout
     cells: Cells  # on the fitted items, with scores counted from each booklet's lowest
     groups: pd.Index | None  # the labels of the cells' groups
+    sole_category: Ints  # of an item that was set aside as constant; else -1
 
     @cached_property
     def anchored_items(self) -> Ints:
@@ -54,7 +56,7 @@ def pose(
     responses: Responses,
     model: Model,
     anchor_table: object,
-    conditional: bool,
+    rules: Screening,
     groups: tuple[Ints, pd.Index] | None,
     threads: int,
     notes: list[str],
@@ -76,16 +78,18 @@ def pose(
 
     def support(observed: Bools) -> Bools:
         supported = anchors.support(observed) if anchors else observed
+        if not rules.constant_items:
+            supported = _with_neighbours(supported, codings)
         return supported & (supported.sum(axis=1, keepdims=True) > 1)
 
-    left, kept = screen(
+    left, kept, sole = screen(
         complete,
         scores,
         lambda observed: model.retained(names, codings, support(observed)),
-        conditional,
+        rules,
     )
     layout = Layout(names, codings, scores, kept)
-    notes += screening_notes(complete, left, layout, conditional, model.constrained)
+    notes += screening_notes(complete, left, layout, rules, model.constrained)
     if not kept.any():
         raise EstimabilityError(
             "Nothing can be estimated: on no item do the persons who count choose different "
@@ -124,7 +128,17 @@ def pose(
         left.weight[kept],
         on_layout(left.cells, layout),
         groups[1] if groups else None,
+        sole,
     )
+
+
+def _with_neighbours(supported: Bools, codings: tuple[Coding, ...]) -> Bools:
+    """Gives an item with a single category those next to it on its scale."""
+    alone = supported & (supported.sum(axis=1, keepdims=True) == 1)
+    wider = supported.copy()
+    wider[:, 1:] |= alone[:, :-1]
+    wider[:, :-1] |= alone[:, 1:]
+    return wider & on_scale(codings)
 
 
 def on_layout(cells: Cells, layout: Layout) -> Cells:

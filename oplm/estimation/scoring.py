@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..kernels import tally as kernel
 from ..models.layout import Layout
+from ..responses.coding import on_scale
 from ..responses.responses import Responses
 from ..threads import available, worthwhile
 from .problem import on_layout
@@ -24,6 +25,14 @@ class Scored:
 
     def by_person(self, by_cell: NDArray) -> NDArray:
         return self.responses.answers.in_input_order(by_cell.take(self.cell_of, axis=0))
+
+    def category_counts(self, layout: Layout, factor: NDArray) -> Floats:
+        """By category of the layout, the persons, each times the factor of their cell."""
+        weights = self.by_person(factor) * 1.0
+        if self.responses.weights is not None:
+            weights *= self.responses.weights
+        nothing = np.zeros(layout.scores.shape, np.int32)
+        return kernel.tally(self.responses.answers.blocks(weights), nothing, 1)[2][layout.kept]
 
 
 def counted_scores(layout: Layout) -> Ints:
@@ -48,11 +57,10 @@ def score(layout: Layout, responses: Responses, groups: Ints | None = None) -> S
     return Scored(responses, on_layout(cells, layout), cell_of)
 
 
-def beyond_the_model(layout: Layout, responses: Responses) -> Bools | None:
+def beyond_the_model(layout: Layout, responses: Responses, gaps_too: bool = False) -> Bools | None:
     """Who chose a category above or below all that the fit knows for that item."""
-    sizes = np.array([len(coding.categories) for coding in layout.codings])
-    beyond = (counted_scores(layout) != layout.scores) & layout.fitted[:, None]
-    beyond &= np.arange(beyond.shape[1]) < sizes[:, None]
+    beyond = ~layout.kept if gaps_too else counted_scores(layout) != layout.scores
+    beyond &= layout.fitted[:, None] & on_scale(layout.codings)
     if not beyond.any():
         return None
     return responses.answers.in_input_order(person_totals(responses, beyond) > 0)

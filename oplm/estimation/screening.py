@@ -6,7 +6,7 @@ It works on the tally alone: a person who is set aside has a score that reveals 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,22 +14,35 @@ from ..arrays import Bools, Ints
 from .tally import Cells, Tally
 
 
-def screen(
-    tally: Tally, scores: Ints, retain: Callable[[Bools], Bools], conditional: bool
-) -> tuple[Tally, Bools]:
-    """The tally that is left, and the categories in the model.
+@dataclass(frozen=True)
+class Screening:
+    """What a method cannot use."""
 
-    `retain` says which categories the model has, given those observed. Conditional methods lose
-    the extreme persons, which can empty a category and so make others extreme, until none is left.
+    extreme_scores: bool = True
+    single_answers: bool = True
+    constant_items: bool = True
+
+
+def screen(
+    tally: Tally, scores: Ints, retain: Callable[[Bools], Bools], rules: Screening
+) -> tuple[Tally, Bools, Ints]:
+    """The tally that is left, the categories in the model, and each other item's one category.
+
+    `retain` says which categories the model has, given those observed. Losing the extreme persons
+    can empty a category and so make others extreme, so this repeats until none is left.
     """
+    sole = np.full(len(scores), -1)
     while True:
-        kept = retain(tally.persons > 0)
-        tally = _without_items(tally, scores, np.asarray(kept.any(axis=1)))
-        smaller = _without_revealed(tally, scores, kept) if conditional else None
+        observed = tally.persons > 0
+        kept = retain(observed)
+        fitted = np.asarray(kept.any(axis=1))
+        sole = np.where(~fitted & observed.any(axis=1), observed.argmax(axis=1), sole)
+        tally = _without_items(tally, scores, fitted)
+        smaller = _without_revealed(tally, scores, kept, rules) if rules.extreme_scores else None
         if smaller is None:
             cells = tally.cells
             cells = cells.take(cells.booklets.lengths[cells.booklet] > 0).compact()
-            return replace(tally, cells=cells), kept
+            return replace(tally, cells=cells), kept, sole
         tally = smaller
 
 
@@ -45,7 +58,7 @@ def _without_items(tally: Tally, scores: Ints, fitted: Bools) -> Tally:
     return Tally(tally.persons * fitted[:, None], tally.weight * fitted[:, None], cells)
 
 
-def _without_revealed(tally: Tally, scores: Ints, kept: Bools) -> Tally | None:
+def _without_revealed(tally: Tally, scores: Ints, kept: Bools, rules: Screening) -> Tally | None:
     """Removes the answers that follow from the score; None if there are none."""
     cells, items = tally.cells, np.arange(len(kept))
     persons, weight = tally.persons.copy(), tally.weight.copy()
@@ -69,7 +82,7 @@ def _without_revealed(tally: Tally, scores: Ints, kept: Bools) -> Tally | None:
             rest = replace(gone, booklets=gone.booklets.only(tied))
             leftovers.append(replace(rest, score=rest.booklet_sum(score)))
 
-    single = np.flatnonzero((lengths == 1) & ~removed)
+    single = np.flatnonzero((lengths == 1) & ~removed & rules.single_answers)
     item = cells.booklets.items[cells.booklets.start[cells.booklet[single]]]
     matches = kept[item] & (scores[item] == cells.score[single, None])
     unique = matches.sum(axis=1) == 1

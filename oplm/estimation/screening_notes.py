@@ -7,18 +7,21 @@ import numpy as np
 from ..arrays import Bools
 from ..models.layout import Layout, filled
 from ..phrases import counted, listing, named
+from ..responses.coding import on_scale
+from .screening import Screening
 from .tally import Tally
 
 FEW_PERSONS = 3
 
 
 def screening_notes(
-    complete: Tally, left: Tally, layout: Layout, conditional: bool, constrained: bool
+    complete: Tally, left: Tally, layout: Layout, rules: Screening, constrained: bool
 ) -> list[str]:
     notes = []
     names, fitted = layout.names, layout.fitted
     if (lost := complete.cells.persons.sum() - left.cells.persons.sum()) > 0:
-        reason = "no answer, one answer or an extreme score" if conditional else "no answer"
+        reasons = ["no answer", *["one answer"] * rules.single_answers]
+        reason = listing(reasons + ["an extreme score"] * rules.extreme_scores, last="or")
         notes.append(
             f"Left out of the likelihood, having {reason} on the fitted items: "
             f"{counted(lost, 'person')} of {complete.cells.persons.sum():,}."
@@ -34,8 +37,7 @@ def screening_notes(
 
     unobserved = (left.persons == 0) & fitted[:, None]
     inside = filled(layout.kept)
-    sizes = np.array([len(coding.categories) for coding in layout.codings])
-    outside = unobserved & ~inside & (np.arange(unobserved.shape[1]) < sizes[:, None])
+    outside = unobserved & ~inside & on_scale(layout.codings)
     for which, text in (
         (
             unobserved & (complete.persons > 0),
@@ -45,7 +47,10 @@ def screening_notes(
             unobserved & inside & ~layout.kept,
             "Unobserved, so one threshold spans the gap in the scores",
         ),
-        (unobserved & layout.kept, "Unobserved, but placed by the model or the anchors"),
+        (
+            unobserved & layout.kept,
+            "Unobserved, but placed by the model, the method or the anchors",
+        ),
         (outside, "Unobserved at an end of the scale, so without a threshold"),
     ):
         if which.any():

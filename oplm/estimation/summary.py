@@ -33,6 +33,7 @@ def facts(fit: Calibration) -> list[tuple[str, str]]:
         rows.append(("Log-likelihood", f"none for this method; {parameters}"))
     else:
         rows.append(("Log-likelihood", f"{fit.loglik:.6f}, {parameters}"))
+    if not np.isnan(fit.aic):
         rows.append(("AIC, BIC", f"{fit.aic:.2f}, {fit.bic:.2f}"))
     outcome = "yes" if fit.converged else "NO, these are not the estimates; stopped"
     rows.append(("Converged", f"{outcome}, after {counted(fit.iterations, 'iteration')}"))

@@ -1,6 +1,7 @@
 from ..arrays import Bytes, Floats, Ints
 
 class Blocks:
+    tile_booklet: Ints
     tiles: int
     persons: int
     def __init__(

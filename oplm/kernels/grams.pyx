@@ -20,6 +20,16 @@ cdef Py_ssize_t LARGE = 2_000_000  # rows times steps squared, from which BLAS i
 cdef class RowSource:
     """Gives each booklet's rows, with a column for each of its steps."""
 
+    cdef Py_ssize_t list_steps(self, Py_ssize_t booklet, int64_t* step) noexcept nogil:
+        """Writes the step of each of the booklet's columns, and returns how many."""
+        cdef Py_ssize_t k, j, item, count = 0
+        for k in range(self.item_start[booklet], self.item_start[booklet + 1]):
+            item = self.items[k]
+            for j in range(self.category_start[item] + 1, self.category_start[item + 1]):
+                step[count] = j - item - 1
+                count += 1
+        return count
+
     cdef Py_ssize_t most_rows(self, Py_ssize_t booklet) noexcept nogil:
         return 0
 
@@ -31,27 +41,19 @@ cdef class RowSource:
 
     def add_outer_products(self, double[:, ::1] out):
         """Adds to the lower triangle of out."""
-        cdef Py_ssize_t b, i, j, k, item, steps, stride, count, room = 1, tallest = 1
+        cdef Py_ssize_t b, i, j, k, steps, stride, count, room = 1, tallest = 1
         cdef Py_ssize_t booklets = self.item_start.shape[0] - 1
         cdef int64_t[::1] step = np.empty(out.shape[0] + 1, np.int64)
         cdef double[::1] line = np.empty(out.shape[0] + LANES)
         for b in range(booklets):
-            steps = 0
-            for i in range(self.item_start[b], self.item_start[b + 1]):
-                item = self.items[i]
-                steps += self.category_start[item + 1] - self.category_start[item] - 1
+            steps = self.list_steps(b, &step[0])
             tallest = max(tallest, self.most_rows(b))
             room = max(room, self.most_rows(b) * whole_lanes(steps))
         cdef double[::1] rows = np.zeros(room), weight = np.empty(tallest)
         cdef double[::1] scaled = np.empty(tallest)
         with nogil:
             for b in range(booklets):
-                steps = 0
-                for i in range(self.item_start[b], self.item_start[b + 1]):
-                    item = self.items[i]
-                    for j in range(self.category_start[item] + 1, self.category_start[item + 1]):
-                        step[steps] = j - item - 1
-                        steps += 1
+                steps = self.list_steps(b, &step[0])
                 stride = whole_lanes(steps)
                 count = self.fill(b, &rows[0], stride, &weight[0])
                 if count > 8 and count * steps * steps > LARGE:

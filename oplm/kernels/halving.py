@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from ..arrays import Floats, Ints
 from .information import TiltedTest
-
-Floats = NDArray[np.float64]
 
 LEAF_ITEMS = 48
 PANEL = 1024  # rows of a Hankel or Toeplitz matrix in memory at once
@@ -82,9 +80,7 @@ def _moments(
     return marginal
 
 
-def add_long_information(
-    test: TiltedTest, scores: NDArray[np.int64], counts: Floats, out: Floats
-) -> None:
+def add_long_information(test: TiltedTest, scores: Ints, counts: Floats, out: Floats) -> None:
     """Adds one span's information to the lower triangle of out, which has its steps only."""
     low = int(scores[0])
     at_cells = Window(*test.distribution(0, test.length)).on(low, int(scores[-1]) - low + 1)

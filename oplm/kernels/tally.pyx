@@ -114,3 +114,30 @@ def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
             for t in range(person_start[b], person_start[b + 1]):
                 cell_of[t] = number[scores[t] - low]
     return result[0], *result[1][:, :cells].copy()
+
+
+def count_by_cell(
+    Blocks blocks, const int64_t[:, ::1] within, const int64_t[::1] size,
+    const int64_t[::1] row_start, double[::1] counts,
+):
+    """Adds every person's answers to the row of counts that starts at their row_start.
+
+    A row has size[item] places for each item of the booklet, and `within` gives an answer's place.
+    Persons whose row_start is negative are skipped.
+    """
+    cdef Py_ssize_t index, k, t, item, column
+    cdef const int8_t* x
+    cdef const int64_t* row
+    cdef Tile tile
+    with nogil:
+        for index in range(blocks.tiles):
+            tile, column = blocks.tile(index), 0
+            row = &row_start[tile.first]
+            for k in range(tile.length):
+                item, x = tile.items[k], tile.codes + k * tile.stride
+                for t in range(tile.persons if size[item] else 0):
+                    if row[t] >= 0:
+                        counts[row[t] + column + within[item, x[t]]] += (
+                            tile.weights[t] if tile.weights != NULL else 1
+                        )
+                column += size[item]

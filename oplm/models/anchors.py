@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats, Ints, starts
+from ..arrays import Bools, Floats, Ints
 from ..errors import DataError
 from ..phrases import listing, named
 from ..responses.columns import Code, as_code
@@ -159,8 +159,7 @@ class Anchors:
         """For each anchor within the layout: its first step, the step after its last, its value."""
         inside = layout.kept[self.item, self.lower] & layout.kept[self.item, self.upper]
         item = self.item[inside]
-        flat = starts(layout.kept.ravel())[1:].reshape(layout.kept.shape)
-        flat -= starts(layout.fitted)[1:, None]
+        flat = layout.nearest_category - layout.place[:, None]
         return flat[item, self.lower[inside]], flat[item, self.upper[inside]], self.value[inside]
 
 

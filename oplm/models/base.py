@@ -58,6 +58,10 @@ class Model:
         """The categories in the model, given those that the data or the anchors support."""
         return supported
 
+    def peers(self, names: pd.Index, item: int) -> Bools:
+        """The items whose thresholds lie around their location as this item's do."""
+        return np.zeros(len(names), bool)
+
     def threshold_design(self, layout: Layout, supported: Bools) -> Design | None:
         return None
 

@@ -117,6 +117,17 @@ class Layout:
     def step_codes(self) -> list:
         return [self.codes[k] for k in self.upper.tolist()]
 
+    @cached_property
+    def place(self) -> Ints:
+        """Each input item's number among the fitted ones, or -1."""
+        return np.where(self.fitted, starts(self.fitted)[:-1], -1)
+
+    @cached_property
+    def nearest_category(self) -> Ints:
+        """By input item and number: that category, or else the nearest below or above; or -1."""
+        below = starts(self.kept.ravel())[1:].reshape(self.kept.shape) - 1
+        return np.where(self.fitted[:, None], np.maximum(below, self.start[self.place, None]), -1)
+
     def by_item(self, by_category: NDArray) -> NDArray:
         return np.add.reduceat(by_category, self.start[:-1])
 
@@ -142,6 +153,10 @@ class Layout:
         if (self.width != 1).any():
             np.multiply(by_upper.T, self.width, out=by_upper.T)
         return by_upper
+
+    def at_or_above(self, by_category: Floats) -> Floats:
+        """For each step, the sum over its upper category and the item's higher ones."""
+        return self.to_steps(by_category[self.upper]) / self.width
 
     def discriminations(self) -> Floats:
         """For every item the rise in score per category, or NaN where that varies."""

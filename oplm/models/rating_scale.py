@@ -51,6 +51,10 @@ class RatingScale(Model):
             raise DataError(f"No group is given for item {names[group.argmin()]}. Give it one.")
         return group, labels.tolist()
 
+    def peers(self, names: pd.Index, item: int) -> Bools:
+        group, _ = self._groups(names)
+        return np.asarray(group == group[item])
+
     def retained(self, names: pd.Index, codings: tuple[Coding, ...], supported: Bools) -> Bools:
         group, labels = self._groups(names)
         active = supported.any(axis=1)

@@ -11,12 +11,15 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..errors import DataError, OplmError
 from ..estimation.calibration import Calibration
+from ..estimation.chi_square.responses import by_residuals
+from ..estimation.joint.jml import JML
 from ..estimation.roots import maximum_likelihood, warm
 from ..estimation.scoring import beyond_the_model, score, top_scores
 from ..estimation.tally import Cells
 from ..models.layout import Layout, attainable_scores
 from ..phrases import choices, named
 from ..responses.options import as_list, known_names
+from ..responses.responses import Responses
 from .access import require_fit, responses_for
 from .population import priors
 from .posterior import posterior_mean, posterior_mode
@@ -46,6 +49,9 @@ def abilities(
         ``"wle"`` is Warm's weighted likelihood estimate, finite at every score. ``"ml"`` is
         infinite at an extreme score. ``"eap"`` and ``"map"`` are the posterior mean and mode under
         the fit's population, or else that of the persons whom it was calibrated on.
+        ``"min-chi-square"`` minimizes the squared standardized residuals, so it tells apart
+        persons with one score; it lies about half as far from the items as the others.
+        ``"joint"`` is the fit's own estimate, where its method makes one.
     groups : optional
         Where the fit has several populations: one group's label, a column of the data, or a label
         per person. By default the column that the fit used.
@@ -68,23 +74,30 @@ def abilities(
        score  theta   se   status
     0      2    inf  inf  extreme
     """
-    _check_method(method, BY_SCORE, groups, prior)
+    _check_method(method, (*BY_SCORE, "min-chi-square", "joint"), groups, prior)
     responses, layout = responses_for(fit, data), fit._layout
     number, populations = (
         priors(fit, responses, groups, prior) if method in BAYESIAN else (None, None)
     )
     scored = score(layout, responses, number)
     cells = scored.cells
-    found = estimate_cells(fit, cells, method, populations)
+    if method == "min-chi-square":
+        theta, se = by_residuals(layout, fit._steps, scored).T
+    elif method == "joint" and not isinstance(fit.method, JML):
+        theta, se = _stored_abilities(fit, responses).T.copy()
+    else:
+        theta, se = map(scored.by_person, estimate_cells(fit, cells, method, populations).T)
     top = top_scores(layout, cells)
     status = np.where(top == 0, 2, (cells.score == 0) | (cells.score == top)).astype(np.int8)
     status = scored.by_person(status)
-    if (beyond := beyond_the_model(layout, responses)) is not None:
+    if method == "joint":
+        status[np.isinf(theta)] = 1
+    if (beyond := beyond_the_model(layout, responses, method == "min-chi-square")) is not None:
         status[beyond & (status == 0)] = 3
     columns = {
         "score": scored.by_person(cells.score + cells.booklet_sum(layout.lowest)),
-        "theta": scored.by_person(found[:, 0]),
-        "se": scored.by_person(found[:, 1]),
+        "theta": theta,
+        "se": se,
         "status": pd.Categorical.from_codes(status, dtype=STATUS, validate=False),
     }
     return pd.DataFrame(columns, responses.persons.index, copy=False)
@@ -146,10 +159,22 @@ def estimate_cells(
     fit: Calibration, cells: Cells, method: str, populations: Floats | None
 ) -> Floats:
     arguments = fit._layout, fit._steps, cells
+    if method == "joint" and isinstance(fit.method, JML):
+        return maximum_likelihood(*arguments, fit.method.extreme_score)
     if populations is None:
         return (warm if method == "wle" else maximum_likelihood)(*arguments)
     bayesian = posterior_mean if method == "eap" else posterior_mode
     return bayesian(*arguments, populations)
+
+
+def _stored_abilities(fit: Calibration, responses: Responses) -> Floats:
+    if fit._abilities is None or responses is not fit.responses:
+        raise OplmError(
+            "method='joint' gives the abilities that JML, XMLE, Firth, MinChiSquare or PROX "
+            "estimated along with the items; except for JML, only of the persons in that "
+            "calibration. Use 'wle'."
+        )
+    return fit._abilities
 
 
 def _check_method(method: str, allowed: tuple[str, ...], groups: Any, prior: Any) -> None:

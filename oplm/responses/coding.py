@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
+from ..arrays import Bools
 from ..errors import DataError
 from ..phrases import counted, listing, named
 from .columns import Code, Column, Place
@@ -39,6 +42,12 @@ class Coding:
         ends = [int(self.categories[0]), int(self.categories[-1]), *codes]
         run = _run(min(ends), max(ends))
         return replace(self, categories=run[::-1] if self.reverse else run)
+
+
+def on_scale(codings: Sequence[Coding]) -> Bools:
+    """By item and category number, whether the item's scale is that long."""
+    sizes = np.array([len(coding.categories) for coding in codings])
+    return np.arange(sizes.max()) < sizes[:, None]
 
 
 def _run(lowest: int, highest: int) -> tuple[Code, ...]:

@@ -94,3 +94,14 @@ def show(title, rows):
         f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, float_format='{:.4g}'.format)}",
         flush=True,
     )
+
+
+def peak_memory(script):
+    """The most resident memory, in MB, of a fresh Python process that runs the script (Linux)."""
+    report = (
+        "\nprint([line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script + report], stdout=subprocess.PIPE, text=True, check=True
+    )
+    return int(done.stdout.split()[-1]) * 1024 / 1e6

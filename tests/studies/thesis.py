@@ -37,7 +37,7 @@ CONDITIONS = {
 
 def sweeps(responses, algorithm, held):
     """From zero to the thesis's stopping rule, which is on steps and so not one of calibrate's."""
-    problem = pose(responses, oplm.Rasch(), None, True, None, 1, [])
+    problem = pose(responses, oplm.Rasch(), None, oplm.CML().screening, None, 1, [])
     likelihood, first = ConditionalLikelihood(problem, 1), 0 if held else None
     move = (
         Steps(likelihood, first).newton

@@ -94,7 +94,7 @@ def _read_items(scores: Any, deltas: Any) -> list[tuple[Ints, Floats]]:
         pairs = []
     if not pairs:
         raise DataError("scores and deltas must each hold a sequence of numbers for every item.")
-    items = []
+    items: list[tuple[Ints, Floats]] = []
     for number, (a, delta) in enumerate(pairs, 1):
         a = np.array([0, a]) if a.ndim == 0 else a
         if (

@@ -106,8 +106,7 @@ def solve_conditional(
 ) -> Solution:
     problem = likelihood.problem
     layout = problem.layout
-    if problem.model.items_move_alone:
-        require_connected(problem.responses, layout, problem.anchored_items)
+    require_connected(problem)
     # For equally weighted binary items the graph settles existence (Fischer, 1981).
     rasch = len(layout.upper) == len(layout.start) - 1 and np.ptp(layout.gap) == 0 < layout.gap[0]
     _, solution = maximize(

@@ -22,6 +22,7 @@ from ..method import Method, Run, Solution
 from ..objective import Point
 from ..problem import Problem
 from ..scoring import is_inner
+from ..screening import Screening
 from ..start import check_start, start_values
 from ..tally import Cells
 from .em import ALGORITHMS, Cycle
@@ -56,7 +57,6 @@ class MML(Method):
     nodes: int = NODES
     start: float | Sequence[float] | None = field(default=None, kw_only=True)
     title = "marginal maximum likelihood"
-    conditional = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +64,10 @@ class MML(Method):
         if not isinstance(self.nodes, Integral) or not 11 <= self.nodes <= 1000:
             raise OplmError(f"nodes must be a whole number from 11 to 1,000; got {self.nodes!r}.")
         object.__setattr__(self, "start", check_start(self.start))
+
+    @property
+    def screening(self) -> Screening:
+        return Screening(extreme_scores=False, single_answers=False)
 
     def populations(self, responses: Responses) -> tuple[Ints, pd.Index] | None:
         return None if self.groups is None else read_groups(self.groups, responses, "groups")
@@ -92,8 +96,6 @@ class MML(Method):
                 "with one population. Give each booklet its own with MML(groups=...), or use CML."
             )
         solution = with_positive_sds(solution, groups, run.notes)
-        if not len(problem.anchored_steps):
-            return solution
         layout = problem.layout
 
         def situations(item: int) -> tuple[Floats, Floats]:

@@ -1,0 +1,1 @@
+"""Minimum chi-square, on single responses or on score groups."""

@@ -1,0 +1,70 @@
+"""Minimum chi-square as a method of `calibrate`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..cml.likelihood import ConditionalLikelihood
+from ..connectivity import require_connected
+from ..maximum import maximize
+from ..method import Method, Run, Solution
+from ..problem import Problem
+from .responses import ResponseChiSquare
+from .score_groups import ScoreGroupChiSquare
+
+FILLED_CELL = 20
+
+
+@dataclass(frozen=True)
+class MinChiSquare(Method):
+    """The parameters that fit best by chi-square. String: ``"min-chi-square"``.
+
+    It has no likelihood and no standard errors.
+
+    Parameters
+    ----------
+    cells : "responses" or "score-groups"
+        ``"responses"`` minimizes the squared standardized residuals of all answers, with an
+        ability per person (Linacre); that compresses the scale to about half. ``"score-groups"``
+        compares the counts by item, category and score with their conditional expectations, and is
+        consistent as those counts grow.
+    tol, max_iter
+        As in `CML`.
+    """
+
+    cells: str = "responses"
+    title = "minimum chi-square"
+    has_standard_errors = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_choice("cells", ("responses", "score-groups"))
+
+    def solve(self, problem: Problem, run: Run) -> Solution:
+        require_connected(problem)
+        if self.cells == "responses":
+            by_response = ResponseChiSquare(problem, run.threads)
+            point, solution = maximize(by_response, self, run)
+            run.notes.append(
+                "Minimizing squared residuals compresses the scale, for binary items to about "
+                'half. MinChiSquare(cells="score-groups") does not.'
+            )
+            solution = replace(
+                solution,
+                displacement=by_response.displacement(problem, point),
+                abilities=by_response.abilities(problem.constraint.steps(solution.parameters)),
+            )
+        else:
+            by_score = ScoreGroupChiSquare(problem, run.threads)
+            point, solution = maximize(by_score, self, run)
+            if np.mean(by_score.table.cells.weight) < FILLED_CELL:
+                run.notes.append(
+                    f"The score groups hold {np.mean(by_score.table.cells.weight):.1f} persons on "
+                    "average. Such sparse counts compress the scale; CML does not."
+                )
+            conditional = ConditionalLikelihood(problem, run.threads)
+            solution = replace(solution, displacement=conditional.displacement(solution.parameters))
+        run.notes.append(f"The chi-square that was minimized is {-2 * point.loglik:.6f}.")
+        return solution.without_likelihood()

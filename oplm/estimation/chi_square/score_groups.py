@@ -1,0 +1,98 @@
+"""Pearson's statistic over the counts by item, category and score, against their expectations.
+
+With m = observed^2 / expected for a count, the statistic's slope in a delta is the sum of m times
+(that category's probability given the score and the counted answer, less that given the score).
+The first part is an expected count on the booklet without the answer's item.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, starts
+from ...errors import EstimabilityError, OplmError
+from ...responses.booklets import Booklets
+from ..cell_table import CellTable
+from ..cml.symmetric import SymmetricFunctions
+from ..equations import equations_for
+from ..objective import Objective, Point
+from ..problem import Problem
+from ..scoring import score
+from ..tally import Cells
+
+MOST_WORK = 5e9  # summed over booklets: items squared times the highest score
+
+
+class ScoreGroupChiSquare(Objective):
+    """Minus half the statistic."""
+
+    has_information = False
+
+    def __init__(self, problem: Problem, threads: int) -> None:
+        super().__init__(equations_for(problem.constraint, problem.observed))
+        self.layout = layout = problem.layout
+        self.table = table = CellTable(layout, score(layout, problem.responses), threads)
+        booklets = table.cells.booklets
+        if not len(table.cells):
+            raise EstimabilityError("No person has two answers and a score that is not extreme.")
+        if (
+            1.0 * booklets.lengths**2 @ booklets.sum_by_booklet(layout.highest - layout.lowest)
+            > MOST_WORK
+        ):
+            raise OplmError(
+                "Minimum chi-square on score groups takes a pass per item of every booklet, which "
+                "for these data is out of reach. Use CML, which estimates the same."
+            )
+        self.seen = np.flatnonzero(table.observed > 0)
+        whole = booklets.take(table.slot_booklet)
+        others = whole.items != np.repeat(booklets.items, whole.lengths)
+        rest = table.cells.score[table.cell[self.seen]]
+        rest = rest - layout.relative_score[table.category[self.seen]]
+        stride = rest.max() + 1
+        keys, self.rest_cell = np.unique(
+            table.row_slot[table.row[self.seen]] * stride + rest, return_inverse=True
+        )
+        self.rest = Cells(
+            Booklets(starts(whole.lengths - 1), whole.items[others]),
+            keys // stride,
+            0 * keys,
+            keys % stride,
+            np.ones_like(keys),
+            np.ones(len(keys)),
+        )
+        self.functions = SymmetricFunctions(layout.start, layout.relative_score, self.rest, threads)
+        persons = self.equations.persons[:, None]
+        shares = (problem.observed[:, None] + 1e-3 * persons[layout.item]) / (
+            persons[layout.item] + 1e-300
+        )
+        self.blocks = layout.multinomial_blocks(
+            shares / layout.by_item(shares + 1e-300)[layout.item], persons
+        )
+
+    def evaluate(self, parameters: Floats) -> Point:
+        table, equations, size = self.table, self.equations, len(self.layout.item)
+        deltas = equations.deltas(parameters)
+        probability = table.probabilities(deltas)
+        cell, observed = table.cell[self.seen], table.observed[self.seen]
+        if not probability[self.seen].min() > 1e-100:
+            raise FloatingPointError("an observed answer is all but impossible")
+        ratio = observed**2 / (table.cells.weight[cell] * probability[self.seen])
+        self.rest.weight[:] = np.bincount(self.rest_cell, ratio)
+        given_answer = self.functions.evaluate(deltas)[1]
+        given_answer += np.bincount(table.category[self.seen], ratio, size)
+        given_score = np.bincount(
+            table.category, np.bincount(cell, ratio)[table.cell] * probability, size
+        )
+        point = self.point(
+            parameters,
+            -0.5 * np.append(ratio, -observed.sum()),
+            equations.observed + 0.5 * (given_score - given_answer),
+        )
+        # Sparse counts steepen the statistic, by about its ratio to the number of answers.
+        step = equations.solve_blocks(self.blocks * ratio.sum() / observed.sum(), point.gradient)
+        return replace(point, residual=self.distance(step), state=step)
+
+    def step(self, point: Point) -> Floats:
+        return point.state

@@ -1,0 +1,1 @@
+"""The methods that estimate the abilities along with the items."""

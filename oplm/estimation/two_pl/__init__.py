@@ -1,0 +1,1 @@
+"""The fixed-effects two-parameter model for binary items."""

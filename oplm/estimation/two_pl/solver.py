@@ -1,0 +1,145 @@
+"""The iterations: for the adjusted scores, and for maximum likelihood, which may have no end."""
+
+from __future__ import annotations
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from .scoring import Equations, Scoring
+
+LONGEST_STEP = 1.0  # in any logit
+MEMORY = 12
+CERTAIN = 1e-3  # a person's loss in log-likelihood, below which no answer is in doubt
+HUGE = 15.0  # logits
+POLISHING = 60  # scoring steps
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    items: Floats
+    persons: Floats
+    scoring: Scoring | None  # at a solution
+    iterations: int
+    converged: bool
+    endless_items: Bools
+    endless_persons: Bools
+
+
+def _logits(items: Floats, persons: Floats) -> Floats:
+    return items[:, 0] + persons @ items[:, 1:].T
+
+
+def _shortened(
+    items: Floats, persons: Floats, item_step: Floats, person_step: Floats
+) -> tuple[Floats, Floats]:
+    """Each row's step, cut back to move a typical logit by no more than LONGEST_STEP."""
+    by_item = np.sqrt((_logits(item_step, persons) ** 2).mean(axis=0))
+    by_person = np.sqrt(((person_step @ items[:, 1:].T) ** 2).mean(axis=1))
+    common = max(1, by_item.max() / LONGEST_STEP)
+    return item_step / common, person_step / np.maximum(common, by_person / LONGEST_STEP)[:, None]
+
+
+def solve_scores(
+    equations: Equations, items: Floats, persons: Floats, tol: float, max_iter: int
+) -> Outcome:
+    """Short scoring steps, with Anderson acceleration once they are small."""
+    past: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+    least, iteration = np.inf, 0
+    while True:
+        scoring = equations.at(items, persons)
+        size = max(np.abs(scoring.item_step).max(), np.abs(scoring.person_step).max())
+        if size < tol or iteration == max_iter:
+            nothing = np.zeros(len(items), bool), np.zeros(len(persons), bool)
+            return Outcome(
+                items,
+                persons,
+                scoring if size < tol else None,
+                iteration,
+                bool(size < tol),
+                *nothing,
+            )
+        iteration += 1
+        point = np.append(items, persons)
+        # Half steps: near an extreme person's solution the adjustment doubles the curvature.
+        step = 0.5 * np.append(*_shortened(items, persons, scoring.item_step, scoring.person_step))
+        if size > 3 * least or size > 0.05:
+            past.clear()
+            least = size
+        least = min(least, size)
+        past.append((point, step))
+        points, steps = (np.array(column) - column[-1] for column in zip(*past, strict=True))
+        mixture = np.linalg.lstsq(steps.T, -step, 1e-10)[0]
+        faster = step + mixture @ (points + steps)
+        point = point + (faster if np.abs(faster).max() < 1 else step)
+        items, persons = (
+            point[: items.size].reshape(items.shape),
+            point[items.size :].reshape(persons.shape),
+        )
+
+
+def solve_likelihood(
+    equations: Equations, items: Floats, persons: Floats, tol: float, max_iter: int
+) -> Outcome:
+    """Quasi-Newton steps until the likelihood levels off, then scoring for those left finite.
+
+    A person whose answers are all predicted with certainty is on the way to infinity and no longer
+    bears on the items. If scoring then finds no end either, so is whatever has grown huge.
+    """
+    from scipy.optimize import minimize
+
+    signs, weights = (2 * equations.answers - 1) * equations.given, equations.weights
+    free = np.append(equations.free_items, equations.free_persons)
+    point = np.append(items, persons)
+    items, persons = (
+        point[: items.size].reshape(items.shape),
+        point[items.size :].reshape(persons.shape),
+    )
+    unit = (
+        np.append(
+            np.broadcast_to((weights @ equations.given)[:, None], items.shape),
+            np.broadcast_to((weights * equations.given.sum(axis=1) + 1e-9)[:, None], persons.shape),
+        )[free]
+        ** -0.5
+    )
+
+    def losses() -> tuple[Floats, Floats]:
+        """By person, and the slopes by answer."""
+        margin = signs * _logits(items, persons)
+        loss = np.logaddexp(0, -margin)
+        return (loss * equations.given).sum(axis=1), -signs * np.exp(-margin - loss)
+
+    def criterion(scaled: Floats) -> tuple[float, Floats]:
+        point[free] = scaled * unit
+        loss, slopes = losses()
+        slopes *= weights[:, None]
+        by_item = np.column_stack([slopes.sum(axis=0), slopes.T @ persons])
+        return float(weights @ loss), np.append(by_item, slopes @ items[:, 1:])[free] * unit
+
+    options = {"maxiter": max_iter, "maxfun": 2 * max_iter, "ftol": 1e-13, "gtol": 1e-7}
+    found = minimize(criterion, point[free] / unit, jac=True, method="L-BFGS-B", options=options)
+    point[free] = found.x * unit
+    endless = (losses()[0] < CERTAIN) & equations.free_persons.all(axis=1)
+    rest = replace(
+        equations,
+        free_persons=equations.free_persons & ~endless[:, None],
+        given=equations.given & ~endless[:, None],
+    )
+    huge = np.abs(_logits(items, persons) * rest.given) > HUGE
+    outcome = None
+    with suppress(np.linalg.LinAlgError):
+        outcome = solve_scores(rest, items, persons, tol, min(POLISHING, max_iter - found.nit))
+    if outcome is not None and outcome.converged:
+        return replace(outcome, iterations=found.nit + outcome.iterations, endless_persons=endless)
+    return Outcome(
+        items,
+        persons,
+        None,
+        found.nit,
+        False,
+        (huge.sum(axis=0) > 0.3 * rest.given.sum(axis=0)) & equations.free_items.any(axis=1),
+        endless | (huge.sum(axis=1) > 0.3 * rest.given.sum(axis=1)),
+    )
