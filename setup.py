@@ -15,6 +15,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("oplm/kernels")
+EMPTY_PROGRAM = "int main(void) { return 0; }\n"
 OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -39,6 +40,9 @@ class BuildKernels(build_ext):
             base, choices = ["/O2"], [(["/openmp"], [])]
         else:
             base = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+            # GCC would interleave the groups of lanes in vector.h, at several times the cost.
+            if self.accepts(EMPTY_PROGRAM, ["-Werror", "-fno-loop-unroll-and-jam"], []):
+                base.append("-fno-loop-unroll-and-jam")
             # The second choice is Apple's clang with libomp.
             choices = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
         if not switched_on("OPLM_NO_OPENMP"):
@@ -47,7 +51,7 @@ class BuildKernels(build_ext):
                     return base + compile_flags, link_flags
         print("oplm: building without OpenMP, so the kernels use one thread")
         simd = ["-fopenmp-simd"]
-        return base + (simd if self.accepts("int main(void) { return 0; }", simd, []) else []), []
+        return base + (simd if self.accepts(EMPTY_PROGRAM, simd, []) else []), []
 
     def build_extensions(self) -> None:
         compile_flags, link_flags = self.flags()

@@ -53,7 +53,7 @@ def test_chi_square_on_responses_equals_a_general_minimum(binary):
     )
     assert_allclose(fit.thresholds["threshold"][1:], best[:count], atol=1e-6)
     assert_allclose(oplm.abilities(fit, method="joint")["theta"], best[count:], atol=1e-6)
-    assert has_note(fit, f"{criterion(best):.4f}"[:-1])
+    assert has_note(fit, f"minimized is {criterion(best):.6f}")
 
 
 def test_squared_score_residuals_cannot_fit_polytomous_thresholds(verbal):
@@ -193,6 +193,7 @@ def test_prox_is_the_closed_form_of_cohen(verbal):
     assert_allclose(
         oplm.abilities(fit, method="joint")["theta"],
         persons * np.sqrt((1 + items.var() / 2.89) / room),
+        atol=1e-12,
     )
 
 
@@ -204,12 +205,13 @@ def test_prox_with_missing_data_meets_both_sets_of_equations(verbal):
         1 / np.nanmean(data, axis=0) - 1
     )
     assert fit.iterations > 1
+    difficulty -= difficulty.mean()
     assert_allclose(fit.thresholds["threshold"], difficulty, atol=1e-8)
     taken = difficulty + 0 * data
     ability = np.nanmean(taken, axis=1) - np.sqrt(1 + np.nanvar(taken, axis=1) / 2.89) * np.log(
         1 / np.nanmean(data, axis=1) - 1
     )
-    assert np.ptp(ability - np.nanmean(theta, axis=1)) < 1e-7
+    assert_allclose(ability, np.nanmean(theta, axis=1), atol=1e-7)
 
 
 @pytest.mark.parametrize("steps", [[-1.5, -0.5, 0.5, 1.5], [0.3, -0.3]])

@@ -74,7 +74,8 @@ class Steps:
         self.count += 1
         affordable = self.objective.has_information and len(point.expected) <= 2 * NEWTON_STEPS
         if self.count > PATIENCE and affordable:
-            return self.newton(point)
+            # Newton's method needs so many steps only on the way to infinity.
+            return self.newton(point) if self.count <= 2 * PATIENCE else None
         step = self.objective.step(point)
         past = list(self.past)
         self.past.append((point.parameters, point.gradient, step))

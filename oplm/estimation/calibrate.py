@@ -25,7 +25,7 @@ from .method import Method, Run, Solution
 from .origin import ORIGINS, origin_weights
 from .problem import Problem, pose
 from .registry import as_method
-from .trace import Progress, history_table
+from .trace import Progress
 
 
 def calibrate(
@@ -126,14 +126,13 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
         - bool(free_origin and layout.gap.any()),
         n_persons=solution.persons or float(problem.cells.weight.sum()),
         converged=bool(solution.converged),
-        history=history_table(solution.history),
+        _history=solution.history,
         origin="set by the anchors" if len(problem.anchored_steps) else "set by the design",
         notes=tuple(run.notes),
         _layout=layout,
         _estimates=_estimates(problem, solution, run.se),
-        _item_facts=pd.DataFrame(
-            {"n": answered if weighted else answered.astype(np.int64), "status": problem.status()}
-        ),
+        _answered=answered if weighted else answered.astype(np.int64),
+        _status=problem.status(),
         _anchored=problem.anchored_steps,
         _displacement=solution.displacement,
         _effect_names=constraint.names,

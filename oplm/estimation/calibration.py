@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -34,9 +35,6 @@ class Calibration:
     n_persons : float
         The persons, weighted, who count in it.
     converged : bool
-    history : pandas.DataFrame
-        A row per iteration: ``loglik``, the largest ``change`` in a threshold, and the largest
-        relative ``gradient``.
     origin : str
         What is zero on the scale.
     notes : tuple of str
@@ -52,13 +50,14 @@ class Calibration:
     n_parameters: int
     n_persons: float
     converged: bool
-    history: pd.DataFrame
     origin: str
     notes: tuple[str, ...]
 
     _layout: Layout
     _estimates: Estimates
-    _item_facts: pd.DataFrame  # n and status
+    _history: Sequence[tuple[float, float, float]]
+    _answered: np.ndarray  # by item
+    _status: np.ndarray
     _anchored: np.ndarray  # the steps that anchors bear on
     _displacement: Floats | None = None
     _effect_names: tuple = ()
@@ -80,8 +79,18 @@ class Calibration:
         return self._estimates.se
 
     @property
+    def history(self) -> pd.DataFrame:
+        """A row per iteration: ``loglik``, the largest ``change`` in a threshold, and the largest
+        relative ``gradient``.
+        """
+        index = pd.RangeIndex(1, self.iterations + 1, name="iteration")
+        return pd.DataFrame(
+            np.reshape(self._history, (-1, 3)), index, ["loglik", "change", "gradient"]
+        )
+
+    @property
     def iterations(self) -> int:
-        return len(self.history)
+        return len(self._history)
 
     @property
     def aic(self) -> float:
@@ -103,7 +112,7 @@ class Calibration:
         return pd.DataFrame(
             {
                 "item": layout.step_names,
-                "category": layout.step_codes,
+                "category": layout.step_code_column,
                 "score": layout.score[layout.upper],
                 "threshold": np.where(layout.gap > 0, steps, np.nan),
                 "se": np.where(layout.gap > 0, self._se[: len(steps)], np.nan),
@@ -135,12 +144,12 @@ class Calibration:
             )
             trace = 1e-13 * np.nanmax(variance, initial=0)
             table[layout.fitted, 2] = np.sqrt(np.where(variance < trace, 0, variance))
-        status = self._item_facts["status"].to_numpy(object, copy=True)
+        status = self._status.copy()
         if self._extreme_items is not None:
             extreme = np.isfinite(self._extreme_items[:, 0])
             table[extreme, 1:], status[extreme] = self._extreme_items[extreme], "extreme"
         frame = pd.DataFrame(table, layout.names, ["discrimination", "location", "se"])
-        return frame.assign(n=self._item_facts["n"].to_numpy(), status=status)
+        return frame.assign(n=self._answered, status=status)
 
     @property
     def effects(self) -> pd.DataFrame | None:

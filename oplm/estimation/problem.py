@@ -43,13 +43,13 @@ class Problem:
     def anchored_items(self) -> Ints:
         return np.unique(self.layout.step_item[self.anchored_steps])
 
-    def status(self) -> pd.Series:
+    def status(self) -> np.ndarray:
         chosen = (self.complete.persons > 0).sum(axis=1)
         status = np.where(chosen == 0, "empty", np.where(chosen == 1, "constant", "uninformative"))
         status = status.astype(object)
         status[self.layout.fitted] = "ok"
         status[np.flatnonzero(self.layout.fitted)[self.anchored_items]] = "anchored"
-        return pd.Series(status, self.layout.names)
+        return status
 
 
 def pose(

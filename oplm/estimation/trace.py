@@ -7,7 +7,6 @@ import time
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .objective import Objective, Point
 
@@ -52,8 +51,3 @@ class Trace:
         largest = np.abs(self.objective.equations.step_changes(change)).max(initial=0)
         self.rows.append((after.loglik, float(largest), after.residual))
         self.progress.tick(f"iteration {len(self.rows)}, gradient {after.residual:.1e}")
-
-
-def history_table(rows: list[tuple[float, float, float]]) -> pd.DataFrame:
-    index = pd.RangeIndex(1, len(rows) + 1, name="iteration")
-    return pd.DataFrame(np.reshape(rows, (-1, 3)), index, ["loglik", "change", "gradient"])

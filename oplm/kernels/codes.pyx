@@ -7,7 +7,10 @@ from cython.parallel cimport prange
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
-from .vector cimport count_code, flag_given, widen_range
+from .bytes cimport (
+    count_code, flag_given, narrow_double, narrow_float, narrow_int8, narrow_int16, narrow_int32,
+    narrow_int64, transpose, widen_range,
+)
 
 import numpy as np
 
@@ -29,70 +32,88 @@ ctypedef fused number:
 
 
 cdef inline bint narrow_run(
-    const number* values, Py_ssize_t stride, Py_ssize_t n, int8_t* out
+    int8_t* out, const number* x, const uint8_t* absent, Py_ssize_t n
 ) noexcept nogil:
-    cdef Py_ssize_t t
-    cdef number value, kept
-    cdef int32_t code, unfit = 0
-    for t in range(n):
-        value = values[t * stride]
-        if number is float or number is double:
-            kept = value if (value > -128) & (value < 128) else -128
-            code = <int32_t>kept
-            unfit |= ((code != value) | (code == EMPTY_CELL)) & (value == value)
-            out[t] = <int8_t>code
-        else:
-            out[t] = <int8_t>value
-            unfit |= (value < -127) | (value > 127)
+    if number is int8_t:
+        return narrow_int8(out, x, absent, n)
+    elif number is int16_t:
+        return narrow_int16(out, x, absent, n)
+    elif number is int32_t:
+        return narrow_int32(out, x, absent, n)
+    elif number is int64_t:
+        return narrow_int64(out, x, absent, n)
+    elif number is float:
+        return narrow_float(out, x, n)
+    else:
+        return narrow_double(out, x, n)
+
+
+def narrow_column(
+    const number[::1] values, const uint8_t[::1] absent, int8_t[::1] out, int64_t[::1] counts
+):
+    """Copies values to out, as EMPTY where NaN or absent, and counts them: column 128 + c of counts
+    has the code c. Returns whether there was anything else than small integers.
+    """
+    cdef Py_ssize_t tile, first, size, n = values.shape[0]
+    cdef bint unfit = False, masked = absent is not None
+    with nogil:
+        for tile in range((n + TILE - 1) // TILE):
+            first, size = tile * TILE, min(TILE, n - tile * TILE)
+            unfit |= narrow_run(
+                &out[first], &values[first], &absent[first] if masked else NULL, size
+            )
+            count_run(&out[first], size, &counts[128])
     return unfit
 
 
-def narrow(const number[:, :] values, int8_t[:, ::1] out, int threads):
-    """Copies values to out, NaN as EMPTY. Flags the rows that hold more than small integers."""
-    cdef Py_ssize_t rows = values.shape[0], n = values.shape[1]
-    cdef Py_ssize_t stride = values.strides[1] // <Py_ssize_t>sizeof(number)
-    # Across a row-major source, short runs reuse each cache line for the neighbouring items.
-    cdef Py_ssize_t run = TILE if stride == 1 else 128
+def narrow_columns(
+    const number[:, ::1] values, int8_t[:, ::1] out, int64_t[:, ::1] counts, int threads
+):
+    """The same for a row of values per item. Returns a flag for each."""
+    cdef Py_ssize_t i, tile, first, size, n = values.shape[1]
+    flags = np.zeros(values.shape[0], np.uint8)
+    cdef uint8_t[::1] unfit = flags
+    for i in prange(values.shape[0], nogil=True, num_threads=threads):
+        for tile in range((n + TILE - 1) // TILE):
+            first = tile * TILE
+            size = min(TILE, n - first)
+            unfit[i] |= narrow_run(&out[i, first], &values[i, first], NULL, size)
+            count_run(&out[i, first], size, &counts[i, 128])
+    return flags.view(bool)
+
+
+def narrow_rows(
+    const number[:, ::1] values, int8_t[:, ::1] out, int64_t[:, ::1] counts, int threads
+):
+    """The same for a row of values per person. Returns one flag for all."""
+    cdef Py_ssize_t n = values.shape[0], items = values.shape[1]
+    cdef Py_ssize_t run = max(64, min(TILE, 65536 // items // 64 * 64))
     cdef Py_ssize_t part, i, tile, first, size, tiles = (n + run - 1) // run
-    flags = np.zeros((threads, rows), np.uint8)
-    cdef uint8_t[:, ::1] unfit = flags
+    cdef int8_t[:, ::1] narrowed = np.empty((threads, run * items), np.int8)
+    cdef int unfit = 0
     for part in prange(threads, nogil=True, num_threads=threads):
         for tile in range(tiles * part // threads, tiles * (part + 1) // threads):
             first = tile * run
             size = min(run, n - first)
-            for i in range(rows):
-                if stride == 1:
-                    unfit[part, i] |= narrow_run(&values[i, first], 1, size, &out[i, first])
-                else:
-                    unfit[part, i] |= narrow_run(&values[i, first], stride, size, &out[i, first])
-    return flags.any(axis=0)
+            unfit |= narrow_run(&narrowed[part, 0], &values[first, 0], NULL, size * items)
+            transpose(&out[0, first], n, &narrowed[part, 0], items, size, items)
+    for i in prange(items, nogil=True, num_threads=threads):
+        for tile in range((n + TILE - 1) // TILE):
+            count_run(&out[i, tile * TILE], min(TILE, n - tile * TILE), &counts[i, 128])
+    return bool(unfit)
 
 
 cdef void count_run(const int8_t* x, Py_ssize_t n, int64_t* counts) noexcept nogil:
     cdef int8_t bounds[2]
-    cdef Py_ssize_t t, code, found
+    cdef Py_ssize_t t, code
     bounds[0], bounds[1] = 127, -127
     widen_range(bounds, x, n)
     if bounds[1] - bounds[0] >= FEW_CODES:
         for t in range(n):
             counts[x[t]] += 1
         return
-    counts[EMPTY_CELL] += n
     for code in range(bounds[0], bounds[1] + 1):
-        found = count_code(x, n, <int8_t>code)
-        counts[code] += found
-        counts[EMPTY_CELL] -= found
-
-
-def count_codes(const int8_t[:, ::1] codes, int threads):
-    """How often each row holds each byte; column 128 + c counts the code c."""
-    cdef Py_ssize_t i, tile, n = codes.shape[1]
-    result = np.zeros((codes.shape[0], 256), np.int64)
-    cdef int64_t[:, ::1] counts = result
-    for i in prange(codes.shape[0], nogil=True, num_threads=threads):
-        for tile in range((n + TILE - 1) // TILE):
-            count_run(&codes[i, tile * TILE], min(TILE, n - tile * TILE), &counts[i, 128])
-    return result
+        counts[code] += count_code(x, n, <int8_t>code)
 
 
 def recode(int8_t[::1] codes, const int8_t[::1] table):

@@ -3,15 +3,17 @@
 The information of the marginal and of the joint likelihood is a block per item less such a sum.
 """
 
-from libc.string cimport memset
+from cython.parallel cimport prange, threadid
 
-from .vector cimport LANES, add_rows, whole_lanes
+from .vector cimport gram_rows, whole_lanes
 
 import numpy as np
 
 
 cdef enum:
     PANEL = 512
+    PARTS = 8  # fixed, so that the sums have one order whatever the threads
+    SHARED = 1_000_000  # doubles in all parts' matrices together
 
 
 cdef Py_ssize_t LARGE = 2_000_000  # rows times steps squared, from which BLAS is faster
@@ -34,42 +36,62 @@ cdef class RowSource:
         return 0
 
     cdef Py_ssize_t fill(
-        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight
+        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight, int thread
     ) noexcept nogil:
         """Writes the rows and their weights, and returns how many."""
         return 0
 
-    def add_outer_products(self, double[:, ::1] out):
-        """Adds to the lower triangle of out."""
-        cdef Py_ssize_t b, i, j, k, steps, stride, count, room = 1, tallest = 1
-        cdef Py_ssize_t booklets = self.item_start.shape[0] - 1
-        cdef int64_t[::1] step = np.empty(out.shape[0] + 1, np.int64)
-        cdef double[::1] line = np.empty(out.shape[0] + LANES)
+    def add_outer_products(self, double[:, ::1] out, int threads=1):
+        """Adds to the lower triangle of out. The source must have room for that many threads."""
+        cdef Py_ssize_t b, part, steps, stride, count, size = out.shape[0]
+        cdef Py_ssize_t booklets = self.item_start.shape[0] - 1, room = 1, tallest = 1, widest = 1
+        cdef Py_ssize_t parts = max(1, min(PARTS, booklets // 16, SHARED // (size * size + 1)))
+        cdef int thread
+        cdef int64_t[:, ::1] step = np.empty((threads, size + 8), np.int64)
         for b in range(booklets):
-            steps = self.list_steps(b, &step[0])
-            tallest = max(tallest, self.most_rows(b))
-            room = max(room, self.most_rows(b) * whole_lanes(steps))
-        cdef double[::1] rows = np.zeros(room), weight = np.empty(tallest)
-        cdef double[::1] scaled = np.empty(tallest)
-        with nogil:
-            for b in range(booklets):
-                steps = self.list_steps(b, &step[0])
+            stride = whole_lanes(self.list_steps(b, &step[0, 0]))
+            tallest, widest = max(tallest, self.most_rows(b)), max(widest, stride)
+            room = max(room, self.most_rows(b) * stride)
+        cdef double[:, ::1] rows = np.zeros((threads, room)), weight = np.empty((threads, tallest))
+        cdef double[:, ::1] lines = np.empty((threads, 4 * widest + 8))
+        sums = np.zeros((parts, size, size)) if parts > 1 else np.asarray(out)[None]
+        cdef double[:, :, ::1] total = sums
+        cdef char[::1] large = np.zeros(booklets, np.int8)
+        for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):
+            thread = threadid()
+            for b in range(booklets * part // parts, booklets * (part + 1) // parts):
+                steps = self.list_steps(b, &step[thread, 0])
+                large[b] = self.most_rows(b) > 8 and self.most_rows(b) * steps * steps > LARGE
+                if not large[b]:
+                    stride = whole_lanes(steps)
+                    count = self.fill(b, &rows[thread, 0], stride, &weight[thread, 0], thread)
+                    add_gram(
+                        &rows[thread, 0], &weight[thread, 0], count, &step[thread, 0], steps,
+                        &lines[thread, 0], &total[part, 0, 0], size,
+                    )
+        if parts > 1:
+            np.add(out, sums.sum(axis=0), out=np.asarray(out))
+        for b in np.flatnonzero(large):
+            with nogil:
+                steps = self.list_steps(b, &step[0, 0])
                 stride = whole_lanes(steps)
-                count = self.fill(b, &rows[0], stride, &weight[0])
-                if count > 8 and count * steps * steps > LARGE:
-                    with gil:
-                        add_by_blas(
-                            np.reshape(rows[:count * stride], (count, stride))[:, :steps],
-                            np.asarray(weight[:count]), np.asarray(step[:steps]), np.asarray(out),
-                        )
-                    continue
-                for i in range(steps if count else 0):
-                    for k in range(count):
-                        scaled[k] = weight[k] * rows[k * stride + i]
-                    memset(&line[0], 0, whole_lanes(i + 1) * sizeof(double))
-                    add_rows(&line[0], i + 1, 1, &scaled[0], &rows[0], count, stride)
-                    for j in range(i + 1):
-                        out[step[i], step[j]] += line[j]
+                count = self.fill(b, &rows[0, 0], stride, &weight[0, 0], 0)
+            add_by_blas(
+                np.reshape(rows[0, :count * stride], (count, stride))[:, :steps],
+                np.asarray(weight[0, :count]), np.asarray(step[0, :steps]), np.asarray(out),
+            )
+
+
+cdef void add_gram(
+    const double* rows, const double* weight, Py_ssize_t count, const int64_t* step,
+    Py_ssize_t steps, double* lines, double* out, Py_ssize_t size,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, stride = whole_lanes(steps)
+    for i in range(steps):
+        if i % 4 == 0:
+            gram_rows(lines, i, weight, rows, count, stride)
+        for j in range(i + 1):
+            out[step[i] * size + step[j]] += lines[i % 4 * stride + j]
 
 
 cdef add_by_blas(rows, weight, step, out):

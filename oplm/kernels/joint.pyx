@@ -82,7 +82,7 @@ cdef class Joint(RowSource):
         return self.cell_start[booklet + 1] - self.cell_start[booklet]
 
     cdef Py_ssize_t fill(
-        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight
+        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight, int thread
     ) noexcept nogil:
         """c and -n / J for each cell; `expect` has found J."""
         cdef double p[MOST_CATEGORIES]
@@ -126,7 +126,7 @@ cdef class Joint(RowSource):
             for b in range(self.item_start.shape[0] - 1):
                 steps = self.list_steps(b, &step[0])
                 stride = whole_lanes(steps)
-                cells = self.fill(b, &rows[0], stride, &weight[0])
+                cells = self.fill(b, &rows[0], stride, &weight[0], 0)
                 for i in range(steps):
                     for j in range(steps):
                         local[i * stride + j] = cov[step[i], step[j]]
@@ -203,7 +203,7 @@ cdef class Joint(RowSource):
         with nogil:
             for b in range(self.item_start.shape[0] - 1):
                 steps = self.list_steps(b, &step[0])
-                for r in range(self.fill(b, &rows[0], steps, &weight[0])):
+                for r in range(self.fill(b, &rows[0], steps, &weight[0], 0)):
                     k = self.cell_start[b] + r
                     for i in range(steps):
                         summed[step[i]] += by_cell[k] * rows[r * steps + i]

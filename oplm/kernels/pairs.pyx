@@ -116,7 +116,7 @@ cdef class PersonScores(RowSource):
         return self.blocks.tile_size[booklet]
 
     cdef Py_ssize_t fill(
-        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight
+        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight, int thread
     ) noexcept nogil:
         cdef Tile tile = self.blocks.tile(booklet)
         cdef Py_ssize_t t, k, h, j, n, c, place, column, steps, item

@@ -5,18 +5,37 @@ log posterior = s theta - (the booklet's log normalizers) - z^2 / 2. That is con
 needs only the nodes around its mode.
 """
 
-from cython.parallel cimport prange
-from libc.math cimport exp, expm1, fabs, log, log1p
+from cython.parallel cimport prange, threadid
+from libc.math cimport expm1, fabs, log, log1p
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
-from .categories cimport MOST_CATEGORIES, tilt_item
 from .grams cimport RowSource
-from .vector cimport add_scaled, dot
+from .vector cimport (
+    LANES, add_chosen_rows, add_logs, add_scaled, add_to_chosen_rows, dot, exp_in_place,
+    whole_lanes,
+)
 
 import numpy as np
 
 
+cdef enum:
+    PARTS = 8  # fixed, so that the sums have one order whatever the threads
+    SHARED = 500_000  # doubles in all parts' tables together
+    ROWS = 8  # of scratch per thread
+
 cdef double DEPTH = 32  # nodes this far below the mode, in logs, are left out
+
+
+cdef struct Cursor:
+    # One thread's booklet and cell. Each pointer is to a function of the node.
+    const int64_t* items
+    Py_ssize_t length
+    double* base  # the log posterior at score 0
+    double* share  # the cell's posterior, from low to high
+    double* total  # the booklet's expected persons, from first to stop
+    double* spare
+    Py_ssize_t mode, low, high, first, stop
 
 
 cdef class Posterior(RowSource):
@@ -27,11 +46,12 @@ cdef class Posterior(RowSource):
     """
 
     cdef const int64_t[::1] cell_start, cell_score
-    cdef const double[::1] cell_count, z
-    cdef readonly double[:, ::1] probability, mean, variance
-    cdef double[:, ::1] log_norm
-    cdef double[::1] theta, base, share, total
-    cdef Py_ssize_t nodes, mode, low, high
+    cdef const double[::1] cell_count
+    cdef double[:, ::1] p, log_norm, first_moment, second_moment, scratch
+    cdef double[::1] z, theta, log_prior
+    cdef Py_ssize_t nodes, stride, booklets, parts
+    cdef int threads
+    cdef readonly object probability, mean, variance
     cdef readonly bint short_below, short_above  # a posterior ran off that end of the grid
 
     def __init__(
@@ -42,80 +62,130 @@ cdef class Posterior(RowSource):
         cdef Py_ssize_t k, count = category_start.shape[0] - 1
         self.category_start, self.item_start, self.items = category_start, item_start, items
         self.cell_start, self.cell_score, self.cell_count = cell_start, cell_score, cell_count
-        self.z, self.theta, self.nodes, self.mode = z, mean + sd * z, len(z), 0
-        self.base, self.share, self.total = np.empty((3, self.nodes))
-        self.probability = np.zeros((a.shape[0], self.nodes))
-        self.log_norm, self.mean, self.variance = np.zeros((3, count, self.nodes))
-        cdef int64_t[::1] used = np.flatnonzero(np.bincount(items, minlength=count))
-        for k in prange(used.shape[0], nogil=True, num_threads=threads):
-            self.tabulate(used[k], &a[0], &delta[0])
+        self.nodes, self.booklets, self.threads = len(z), len(item_start) - 1, threads
+        self.stride = whole_lanes(self.nodes) + LANES
+        self.parts = max(1, min(PARTS, self.booklets // 16, SHARED // (count * self.stride)))
+        padded = np.zeros(self.stride)
+        padded[:self.nodes] = z
+        self.z, self.theta, self.log_prior = padded, mean + sd * padded, -0.5 * padded**2
+        self.scratch = np.zeros((threads, ROWS * self.stride))
+        table = np.zeros((a.shape[0] + 3 * count, self.stride))
+        self.p, rest = table[3 * count:], table[:3 * count].reshape(3, count, -1)
+        self.log_norm, self.first_moment, self.second_moment = rest
+        self.probability = table[3 * count:, :self.nodes]
+        self.mean, self.variance = rest[1:, :, :self.nodes]
+        cdef char[::1] used = np.zeros(count, np.int8)
+        with nogil:
+            for k in range(self.items.shape[0]):
+                used[self.items[k]] = 1
+        for k in prange(count, nogil=True, num_threads=threads):
+            if used[k]:
+                self.tabulate(k, &a[0], &delta[0], &self.scratch[threadid(), 0])
 
-    cdef void tabulate(self, Py_ssize_t i, const int64_t* a, const double* delta) noexcept nogil:
-        cdef double p[MOST_CATEGORIES]
-        cdef Py_ssize_t q, j, first = self.category_start[i], m = self.category_start[i + 1] - first
-        cdef double mean, variance
-        for q in range(self.nodes):
-            self.log_norm[i, q] = tilt_item(a + first, delta + first, m, self.theta[q], p)
-            mean = variance = 0
-            for j in range(m):
-                self.probability[first + j, q] = p[j]
-                mean += p[j] * a[first + j]
-            for j in range(m):
-                variance += p[j] * (a[first + j] - mean) ** 2
-            self.mean[i, q], self.variance[i, q] = mean, variance
+    cdef void tabulate(
+        self, Py_ssize_t i, const int64_t* a, const double* delta, double* total
+    ) noexcept nogil:
+        cdef Py_ssize_t q, j, first = self.category_start[i], stop = self.category_start[i + 1]
+        cdef Py_ssize_t n = whole_lanes(self.nodes)
+        cdef const double* theta = &self.theta[0]
+        cdef double* largest = &self.log_norm[i, 0]
+        cdef double* mean = &self.first_moment[i, 0]
+        cdef double* variance = &self.second_moment[i, 0]
+        cdef double* p
+        cdef double score, cost
+        for j in range(first, stop):
+            p, score, cost = &self.p[j, 0], a[j], delta[j]
+            for q in range(n):
+                p[q] = score * theta[q] - cost
+                largest[q] = max(largest[q], p[q])
+        memset(total, 0, n * sizeof(double))
+        for j in range(first, stop):
+            add_scaled(&self.p[j, 0], -1, largest, n)
+            exp_in_place(&self.p[j, 0], n)
+            add_scaled(total, 1, &self.p[j, 0], n)
+        add_logs(largest, total, n)
+        for q in range(n):
+            total[q] = 1 / total[q]
+        for j in range(first, stop):
+            p, score = &self.p[j, 0], a[j]
+            for q in range(n):
+                p[q] *= total[q]
+                mean[q] += score * p[q]
+        for j in range(first, stop):
+            p, score = &self.p[j, 0], a[j]
+            for q in range(n):
+                variance[q] += p[q] * (score - mean[q]) * (score - mean[q])
 
-    cdef void open_booklet(self, Py_ssize_t b) noexcept nogil:
-        cdef Py_ssize_t q, k
-        for q in range(self.nodes):
-            self.base[q] = -0.5 * self.z[q] * self.z[q]
-            self.total[q] = 0
-        for k in range(self.item_start[b], self.item_start[b + 1]):
-            add_scaled(&self.base[0], -1, &self.log_norm[self.items[k], 0], self.nodes)
+    cdef Cursor open_booklet(self, Py_ssize_t b, int thread) noexcept nogil:
+        cdef Cursor at
+        at.items = &self.items[0] + self.item_start[b]
+        at.length = self.item_start[b + 1] - self.item_start[b]
+        at.base = &self.scratch[thread, 0]
+        at.share, at.total = at.base + self.stride, at.base + 2 * self.stride
+        at.spare = at.base + 3 * self.stride
+        at.mode = at.low = at.high = self.nodes // 2
+        at.first, at.stop = self.nodes, 0
+        memcpy(at.base, &self.log_prior[0], self.stride * sizeof(double))
+        memset(at.total, 0, self.stride * sizeof(double))
+        add_chosen_rows(
+            at.base, self.nodes, -1, &self.log_norm[0, 0], self.stride, at.items, at.length
+        )
+        return at
 
-    cdef inline double height(self, Py_ssize_t q, double score) noexcept nogil:
-        return self.base[q] + score * self.theta[q]
-
-    cdef double open_cell(self, Py_ssize_t cell) noexcept nogil:
-        """Writes the posterior to share[low:high]. Returns the log of its normalizer."""
-        cdef double score = self.cell_score[cell], top, drop, mass = 1
-        cdef Py_ssize_t q = self.mode
-        while q > 0 and self.height(q - 1, score) >= self.height(q, score):
+    cdef double open_cell(self, Cursor* at, Py_ssize_t cell) noexcept nogil:
+        """Finds its posterior and adds its persons to the total. Returns its log normalizer."""
+        cdef const double* theta = &self.theta[0]
+        cdef const double* base = at.base
+        cdef double* share = at.share
+        cdef double s = self.cell_score[cell], top, mass = 0, scale
+        cdef Py_ssize_t low, high, q = at.mode
+        while q > 0 and base[q - 1] + s * theta[q - 1] >= base[q] + s * theta[q]:
             q -= 1
-        while q + 1 < self.nodes and self.height(q + 1, score) > self.height(q, score):
+        while q + 1 < self.nodes and base[q + 1] + s * theta[q + 1] > base[q] + s * theta[q]:
             q += 1
-        self.mode, self.low, self.high = q, q, q + 1
-        top, self.share[q] = self.height(q, score), 1
-        while self.low > 0:
-            drop = self.height(self.low - 1, score) - top
-            if not drop > -DEPTH:
-                break
-            self.low -= 1
-            self.share[self.low] = exp(drop)
-            mass += self.share[self.low]
-        while self.high < self.nodes:
-            drop = self.height(self.high, score) - top
-            if not drop > -DEPTH:
-                break
-            self.share[self.high] = exp(drop)
-            mass += self.share[self.high]
-            self.high += 1
-        self.short_below |= self.low == 0
-        self.short_above |= self.high == self.nodes
-        drop = 1 / mass
-        for q in range(self.low, self.high):
-            self.share[q] *= drop
+        at.mode, low, high, top = q, q, q + 1, base[q] + s * theta[q]
+        while low > 0 and base[low - 1] + s * theta[low - 1] - top > -DEPTH:
+            low -= 1
+        while high < self.nodes and base[high] + s * theta[high] - top > -DEPTH:
+            high += 1
+        for q in range(low, low + whole_lanes(high - low)):
+            share[q] = min(base[q] + s * theta[q] - top, 0)
+        exp_in_place(share + low, high - low)
+        for q in range(low, high):
+            mass += share[q]
+        scale = 1 / mass
+        for q in range(low, high):
+            share[q] *= scale
+        add_scaled(at.total + low, self.cell_count[cell], share + low, high - low)
+        at.low, at.high, at.first, at.stop = low, high, min(at.first, low), max(at.stop, high)
         return top + log(mass)
 
-    cdef inline double average(self, const double* by_node) noexcept nogil:
-        return dot(&self.share[self.low], by_node + self.low, self.high - self.low)
+    cdef inline double average(self, const Cursor* at, const double* by_node) noexcept nogil:
+        return dot(at.share + at.low, by_node + at.low, at.high - at.low)
 
-    cdef void spread(
-        self, Py_ssize_t b, const double* by_node, Py_ssize_t low, Py_ssize_t high, double* by_item
+    cdef inline void spread(
+        self, const Cursor* at, const double* by_node, double* by_item
     ) noexcept nogil:
-        """Adds a function of the node to the row of each of the booklet's items."""
-        cdef Py_ssize_t k
-        for k in range(self.item_start[b], self.item_start[b + 1]):
-            add_scaled(by_item + self.items[k] * self.nodes + low, 1, by_node + low, high - low)
+        """Adds a function that is zero off the booklet's nodes to the row of each of its items."""
+        add_to_chosen_rows(
+            by_item + at.first, self.stride, at.items, at.length, by_node + at.first,
+            at.stop - at.first,
+        )
+
+    cdef int expect_booklet(
+        self, Py_ssize_t b, int thread, double* by_cell, double* persons
+    ) noexcept nogil:
+        cdef Cursor at = self.open_booklet(b, thread)
+        cdef Py_ssize_t cell, q
+        cdef double centre, spread
+        for cell in range(self.cell_start[b], self.cell_start[b + 1]):
+            by_cell[3 * cell] = self.open_cell(&at, cell)
+            centre, spread = self.average(&at, &self.z[0]), 0
+            for q in range(at.low, at.high):
+                spread += at.share[q] * (self.z[q] - centre) * (self.z[q] - centre)
+            by_cell[3 * cell + 1], by_cell[3 * cell + 2] = centre, spread
+        self.spread(&at, at.total, persons)
+        return (at.first == 0) | (at.stop == self.nodes) << 1
 
     def expect(self):
         """The E-step.
@@ -123,24 +193,52 @@ cdef class Posterior(RowSource):
         Returns, by cell, the log of the sum over nodes of its likelihood times exp(-z^2 / 2) and
         the posterior mean and variance of z; and by item and node, the expected persons.
         """
-        cdef Py_ssize_t b, cell, q, low, high
-        cdef double centre, spread
-        results = np.empty((3, self.cell_score.shape[0])), np.zeros_like(self.mean)
-        cdef double[:, ::1] by_cell = results[0], persons = results[1]
-        with nogil:
-            for b in range(self.item_start.shape[0] - 1):
-                self.open_booklet(b)
-                low, high = self.nodes, 0
-                for cell in range(self.cell_start[b], self.cell_start[b + 1]):
-                    by_cell[0, cell] = self.open_cell(cell)
-                    low, high = min(low, self.low), max(high, self.high)
-                    centre, spread = self.average(&self.z[0]), 0
-                    for q in range(self.low, self.high):
-                        spread += self.share[q] * (self.z[q] - centre) ** 2
-                        self.total[q] += self.cell_count[cell] * self.share[q]
-                    by_cell[1, cell], by_cell[2, cell] = centre, spread
-                self.spread(b, &self.total[0], low, high, &persons[0, 0])
-        return (*results[0], results[1])
+        cdef Py_ssize_t part, b, parts = self.parts
+        cdef int ends = 0
+        results = np.empty((self.cell_score.shape[0], 3))
+        sums = np.zeros((parts, self.log_norm.shape[0], self.stride))
+        cdef double[:, ::1] by_cell = results
+        cdef double[:, :, ::1] persons = sums
+        for part in prange(parts, nogil=True, num_threads=self.threads, schedule="dynamic"):
+            for b in range(self.booklets * part // parts, self.booklets * (part + 1) // parts):
+                ends |= self.expect_booklet(b, threadid(), &by_cell[0, 0], &persons[part, 0, 0])
+        self.short_below, self.short_above = ends & 1, ends & 2
+        return (*results.T, (sums.sum(axis=0) if parts > 1 else sums[0])[:, :self.nodes])
+
+    cdef void covary_booklet(
+        self, Py_ssize_t b, int thread, double* among, double* by_item
+    ) noexcept nogil:
+        cdef Cursor at = self.open_booklet(b, thread)
+        cdef Py_ssize_t cell, q
+        cdef double* expected = at.spare
+        cdef double* with_mean = at.spare + self.stride
+        cdef double* with_sd = at.spare + 2 * self.stride
+        cdef double s, weight, one, other, mean_one, mean_other
+        cdef double both = 0, squared_one = 0, squared_other = 0
+        memset(at.spare, 0, 3 * self.stride * sizeof(double))
+        add_chosen_rows(
+            expected, self.nodes, 1, &self.first_moment[0, 0], self.stride, at.items, at.length
+        )
+        for cell in range(self.cell_start[b], self.cell_start[b + 1]):
+            self.open_cell(&at, cell)
+            s, mean_one, mean_other = self.cell_score[cell], 0, 0
+            for q in range(at.low, at.high):
+                mean_one += at.share[q] * (s - expected[q])
+                mean_other += at.share[q] * (s - expected[q]) * self.z[q]
+            for q in range(at.low, at.high):
+                weight = self.cell_count[cell] * at.share[q]
+                one, other = s - expected[q] - mean_one, (s - expected[q]) * self.z[q] - mean_other
+                with_mean[q] += weight * one
+                with_sd[q] += weight * other
+                squared_one += weight * one * one
+                both += weight * one * other
+                squared_other += weight * other * other
+        among[0] += squared_one
+        among[1] += both
+        among[2] += both
+        among[3] += squared_other
+        self.spread(&at, with_mean, by_item)
+        self.spread(&at, with_sd, by_item + self.log_norm.shape[0] * self.stride)
 
     def population_covariances(self):
         """Summed posterior covariances of the complete-data scores of the mean and the sd.
@@ -148,70 +246,48 @@ cdef class Posterior(RowSource):
         Returns theirs with each other; and for each, by item and node, the weights that give its
         covariance with any function of the node.
         """
-        cdef Py_ssize_t b, k, cell, q, r, c, low, high
-        cdef double weight
-        cdef double centre[2]
-        results = np.zeros((2, 2)), np.zeros((2, self.mean.shape[0], self.nodes))
-        cdef double[:, ::1] among = results[0], score = np.empty((2, self.nodes))
-        cdef double[:, ::1] summed = np.empty((2, self.nodes))
-        cdef double[:, :, ::1] by_item = results[1]
-        with nogil:
-            for b in range(self.item_start.shape[0] - 1):
-                self.open_booklet(b)
-                summed[:, :] = 0
-                for k in range(self.item_start[b], self.item_start[b + 1]):
-                    add_scaled(&self.total[0], 1, &self.mean[self.items[k], 0], self.nodes)
-                low, high = self.nodes, 0
-                for cell in range(self.cell_start[b], self.cell_start[b + 1]):
-                    self.open_cell(cell)
-                    low, high = min(low, self.low), max(high, self.high)
-                    for q in range(self.low, self.high):
-                        score[0, q] = self.cell_score[cell] - self.total[q]
-                        score[1, q] = self.z[q] * score[0, q]
-                    centre[0], centre[1] = self.average(&score[0, 0]), self.average(&score[1, 0])
-                    for q in range(self.low, self.high):
-                        for r in range(2):
-                            weight = self.cell_count[cell] * self.share[q]
-                            weight *= score[r, q] - centre[r]
-                            summed[r, q] += weight
-                            for c in range(2):
-                                among[r, c] += weight * (score[c, q] - centre[c])
-                for r in range(2):
-                    self.spread(b, &summed[r, 0], low, high, &by_item[r, 0, 0])
-        return results
+        cdef Py_ssize_t part, b, parts = self.parts
+        results = np.zeros((parts, 16)), np.zeros((parts, 2, self.log_norm.shape[0], self.stride))
+        cdef double[:, ::1] among = results[0]
+        cdef double[:, :, :, ::1] by_item = results[1]
+        for part in prange(parts, nogil=True, num_threads=self.threads, schedule="dynamic"):
+            for b in range(self.booklets * part // parts, self.booklets * (part + 1) // parts):
+                self.covary_booklet(b, threadid(), &among[part, 0], &by_item[part, 0, 0, 0])
+        return results[0].sum(axis=0)[:4].reshape(2, 2), results[1].sum(axis=0)[..., :self.nodes]
 
     cdef Py_ssize_t most_rows(self, Py_ssize_t booklet) noexcept nogil:
         return self.nodes + self.cell_start[booklet + 1] - self.cell_start[booklet]
 
     cdef Py_ssize_t fill(
-        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight
+        self, Py_ssize_t booklet, double* rows, Py_ssize_t stride, double* weight, int thread
     ) noexcept nogil:
         """Rows whose outer products add up to minus the posterior covariance of P(category)."""
-        cdef Py_ssize_t cell, q, k, j, item, column, count = 0, low = self.nodes, high = 0
-        self.open_booklet(booklet)
+        cdef Cursor at = self.open_booklet(booklet, thread)
+        cdef Py_ssize_t cell, q, k, j, column, count = 0
+        cdef const double* p
         for cell in range(self.cell_start[booklet], self.cell_start[booklet + 1]):
-            self.open_cell(cell)
-            low, high = min(low, self.low), max(high, self.high)
-            for q in range(self.low, self.high):
-                self.total[q] += self.cell_count[cell] * self.share[q]
-            column = 0
-            for k in range(self.item_start[booklet], self.item_start[booklet + 1]):
-                item = self.items[k]
-                for j in range(self.category_start[item] + 1, self.category_start[item + 1]):
-                    rows[count * stride + column] = self.average(&self.probability[j, 0])
+            self.open_cell(&at, cell)
+            column = count * stride
+            for k in range(at.length):
+                for j in range(
+                    self.category_start[at.items[k]] + 1, self.category_start[at.items[k] + 1]
+                ):
+                    rows[column] = self.average(&at, &self.p[j, 0])
                     column += 1
             weight[count] = self.cell_count[cell]
             count += 1
-        column = 0
-        for k in range(self.item_start[booklet], self.item_start[booklet + 1]):
-            item = self.items[k]
-            for j in range(self.category_start[item] + 1, self.category_start[item + 1]):
-                for q in range(low, high):
-                    rows[(count + q - low) * stride + column] = self.probability[j, q]
+        column = count * stride
+        for k in range(at.length):
+            for j in range(
+                self.category_start[at.items[k]] + 1, self.category_start[at.items[k] + 1]
+            ):
+                p = &self.p[j, 0] + at.first
+                for q in range(at.stop - at.first):
+                    rows[column + q * stride] = p[q]
                 column += 1
-        for q in range(low, high):
-            weight[count + q - low] = -self.total[q]
-        return count + max(high - low, 0)
+        for q in range(at.first, at.stop):
+            weight[count + q - at.first] = -at.total[q]
+        return count + max(at.stop - at.first, 0)
 
     def draw(self, const int64_t[::1] draw_start, double[::1] values):
         """Turns uniform numbers into draws of z; cell k has those from draw_start[k] on.
@@ -220,22 +296,23 @@ cdef class Posterior(RowSource):
         """
         cdef Py_ssize_t b, cell, q, k
         cdef double mass, slope, part, spacing = self.z[1] - self.z[0]
+        cdef Cursor at
         with nogil:
-            for b in range(self.item_start.shape[0] - 1):
-                self.open_booklet(b)
+            for b in range(self.booklets):
+                at = self.open_booklet(b, 0)
                 for cell in range(self.cell_start[b], self.cell_start[b + 1]):
-                    self.open_cell(cell)
-                    self.total[self.low] = 0
-                    for q in range(self.low, self.high - 1):
-                        slope = log(self.share[q + 1] / self.share[q])
+                    self.open_cell(&at, cell)
+                    at.spare[at.low] = 0
+                    for q in range(at.low, at.high - 1):
+                        slope = log(at.share[q + 1] / at.share[q])
                         part = 1 if fabs(slope) < 1e-12 else expm1(slope) / slope
-                        self.total[q + 1] = self.total[q] + self.share[q] * part
+                        at.spare[q + 1] = at.spare[q] + at.share[q] * part
                     for k in range(draw_start[cell], draw_start[cell + 1]):
-                        mass, q = values[k] * self.total[self.high - 1], self.low
-                        while q + 2 < self.high and self.total[q + 1] <= mass:
+                        mass, q = values[k] * at.spare[at.high - 1], at.low
+                        while q + 2 < at.high and at.spare[q + 1] <= mass:
                             q += 1
-                        slope = log(self.share[q + 1] / self.share[q])
-                        part = (mass - self.total[q]) / self.share[q]
+                        slope = log(at.share[q + 1] / at.share[q])
+                        part = (mass - at.spare[q]) / at.share[q]
                         if fabs(slope) >= 1e-12:
                             part = log1p(part * slope) / slope
                         values[k] = self.z[q] + spacing * part

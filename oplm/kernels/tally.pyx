@@ -4,7 +4,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int8_t, int32_t, int64_t
 
 from .blocks cimport Blocks, Tile
-from .vector cimport count_code, score_code, weigh_code
+from .bytes cimport count_code, score_code, weigh_code
 
 import numpy as np
 

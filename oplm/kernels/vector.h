@@ -8,6 +8,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(OPLM_NO_DISPATCH) \
     && (!defined(__clang__) || __clang_major__ >= 14)
@@ -110,6 +111,112 @@ VECTORIZED void add_rows(double *out, ptrdiff_t n, double factor, const double *
     }
 }
 
+/* out[t] += factor (sum over r < count of table[index[r] stride + t]), for t < n */
+VECTORIZED void add_chosen_rows(double *out, ptrdiff_t n, double factor, const double *table,
+                                ptrdiff_t stride, const int64_t *index, ptrdiff_t count)
+{
+    for (ptrdiff_t t = 0; t < n; t += LANES) {
+        double even[LANES] = {0}, odd[LANES] = {0};
+        ptrdiff_t r = count & 1;
+        if (r) {
+            EACH_LANE even[l] = table[index[0] * stride + t + l];
+        }
+        for (; r < count; r += 2) {
+            const double *one = table + index[r] * stride + t;
+            const double *other = table + index[r + 1] * stride + t;
+            EACH_LANE {
+                even[l] += one[l];
+                odd[l] += other[l];
+            }
+        }
+        EACH_LANE out[t + l] += factor * (even[l] + odd[l]);
+    }
+}
+
+/* table[index[r] stride + t] += x[t], for r < count and t < n */
+VECTORIZED void add_to_chosen_rows(double *table, ptrdiff_t stride, const int64_t *index,
+                                   ptrdiff_t count, const double *x, ptrdiff_t n)
+{
+    for (ptrdiff_t r = 0; r < count; r++) {
+        double *row = table + index[r] * stride;
+        for (ptrdiff_t t = 0; t < n; t += LANES) {
+            EACH_LANE row[t + l] += x[t + l];
+        }
+    }
+}
+
+/* out[i stride + j] = sum over r < count of weight[r] rows[r stride + i] rows[r stride + j], for
+ * the four i from first on and j <= i, with i counted from first in out. */
+VECTORIZED void gram_rows(double *out, ptrdiff_t first, const double *weight, const double *rows,
+                          ptrdiff_t count, ptrdiff_t stride)
+{
+    for (ptrdiff_t t = 0; t < first + 4; t += LANES) {
+        double s0[LANES] = {0}, s1[LANES] = {0}, s2[LANES] = {0}, s3[LANES] = {0};
+        for (ptrdiff_t r = 0; r < count; r++) {
+            const double *row = rows + r * stride, *own = row + first;
+            EACH_LANE {
+                const double x = weight[r] * row[t + l];
+                s0[l] += own[0] * x;
+                s1[l] += own[1] * x;
+                s2[l] += own[2] * x;
+                s3[l] += own[3] * x;
+            }
+        }
+        EACH_LANE {
+            out[t + l] = s0[l];
+            out[stride + t + l] = s1[l];
+            out[2 * stride + t + l] = s2[l];
+            out[3 * stride + t + l] = s3[l];
+        }
+    }
+}
+
+/* The C library's exp and log take one number at a time. These two agree with them to a few units
+ * in the last place. */
+
+static inline uint64_t bits_of(double x) { uint64_t u; memcpy(&u, &x, 8); return u; }
+static inline double double_of(uint64_t u) { double x; memcpy(&x, &u, 8); return x; }
+
+#define LN2_HIGH 0x1.62e42fee00000p-1 /* short, so that its multiples are exact */
+#define LN2_LOW 0x1.a39ef35793c76p-33
+#define ROUNDER 0x1.8p52              /* added to a double, leaves its nearest integer in the low bits */
+
+/* x[t] = exp(x[t]) for x[t] <= 0, and 0 from -700 down */
+VECTORIZED void exp_in_place(double *x, ptrdiff_t n)
+{
+    for (ptrdiff_t t = 0; t < n; t += LANES) {
+        EACH_LANE {
+            const double y = x[t + l] > -700 ? x[t + l] : -700;
+            const double rounded = y * 0x1.71547652b82fep0 + ROUNDER, k = rounded - ROUNDER;
+            const double r = (y - k * LN2_HIGH) - k * LN2_LOW;
+            const double series = 1 + r * (1 + r * (1. / 2 + r * (1. / 6 + r * (1. / 24
+                + r * (1. / 120 + r * (1. / 720 + r * (1. / 5040 + r * (1. / 40320
+                + r * (1. / 362880 + r * (1. / 3628800 + r * (1. / 39916800
+                + r * (1. / 479001600 + r * (1. / 6227020800)))))))))))));
+            const double power = double_of((bits_of(rounded) + 1023) << 52);
+            x[t + l] = y > -700 ? series * power : 0;
+        }
+    }
+}
+
+/* out[t] += log(x[t]) for x[t] >= 1 */
+VECTORIZED void add_logs(double *out, const double *x, ptrdiff_t n)
+{
+    for (ptrdiff_t t = 0; t < n; t += LANES) {
+        EACH_LANE {
+            /* x = m 2^k with m between sqrt(1/2) and sqrt(2), and log m = 2 atanh(s). */
+            const uint64_t exponent = (bits_of(x[t + l]) - 0x3fe6a09e667f3bcdULL) >> 52;
+            const double m = double_of(bits_of(x[t + l]) - (exponent << 52));
+            const double k = double_of(bits_of(ROUNDER) + exponent) - ROUNDER;
+            const double s = (m - 1) / (m + 1), z = s * s;
+            const double series = z * (1. / 3 + z * (1. / 5 + z * (1. / 7 + z * (1. / 9
+                + z * (1. / 11 + z * (1. / 13 + z * (1. / 15 + z * (1. / 17
+                + z * (1. / 19 + z * (1. / 21))))))))));
+            out[t + l] += k * LN2_HIGH + (2 * s + (2 * s * series + k * LN2_LOW));
+        }
+    }
+}
+
 /* The loops below stop exactly at n. */
 
 VECTORIZED void add_scaled(double *out, double factor, const double *x, ptrdiff_t n)
@@ -122,44 +229,6 @@ VECTORIZED double dot(const double *x, const double *y, ptrdiff_t n)
     double sum = 0;
     SIMD(reduction(+ : sum)) for (ptrdiff_t t = 0; t < n; t++) sum += x[t] * y[t];
     return sum;
-}
-
-/* How many of x equal code. n is below 2^16. */
-VECTORIZED ptrdiff_t count_code(const int8_t *x, ptrdiff_t n, int8_t code)
-{
-    uint16_t count = 0;
-    SIMD(reduction(+ : count)) for (ptrdiff_t t = 0; t < n; t++) count += x[t] == code;
-    return count;
-}
-
-VECTORIZED double weigh_code(const int8_t *x, const double *weight, ptrdiff_t n, int8_t code)
-{
-    double sum = 0;
-    SIMD(reduction(+ : sum)) for (ptrdiff_t t = 0; t < n; t++) sum += weight[t] * (x[t] == code);
-    return sum;
-}
-
-VECTORIZED void score_code(int32_t *total, const int8_t *x, ptrdiff_t n, int8_t code, int32_t score)
-{
-    SIMD() for (ptrdiff_t t = 0; t < n; t++) total[t] += score & -(int32_t)(x[t] == code);
-}
-
-/* Widens range[0..1] to hold every x but INT8_MIN, which marks an empty cell. */
-VECTORIZED void widen_range(int8_t *range, const int8_t *x, ptrdiff_t n)
-{
-    int8_t low = range[0], high = range[1];
-    for (ptrdiff_t t = 0; t < n; t++) {
-        const int8_t given = x[t] == INT8_MIN ? INT8_MAX : x[t];
-        low = given < low ? given : low;
-        high = x[t] > high ? x[t] : high;
-    }
-    range[0] = low;
-    range[1] = high;
-}
-
-VECTORIZED void flag_given(uint8_t *flags, const int8_t *x, ptrdiff_t n, uint8_t bit)
-{
-    SIMD() for (ptrdiff_t t = 0; t < n; t++) flags[t] |= bit & -(uint8_t)(x[t] >= 0);
 }
 
 #endif

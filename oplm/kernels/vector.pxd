@@ -1,4 +1,4 @@
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
+from libc.stdint cimport int64_t
 
 
 cdef extern from "vector.h" nogil:
@@ -15,8 +15,11 @@ cdef extern from "vector.h" nogil:
                   const double* rows, Py_ssize_t count, Py_ssize_t stride)
     void add_scaled(double* out, double factor, const double* x, Py_ssize_t n)
     double dot(const double* x, const double* y, Py_ssize_t n)
-    Py_ssize_t count_code(const int8_t* x, Py_ssize_t n, int8_t code)
-    double weigh_code(const int8_t* x, const double* weight, Py_ssize_t n, int8_t code)
-    void score_code(int32_t* total, const int8_t* x, Py_ssize_t n, int8_t code, int32_t score)
-    void widen_range(int8_t* bounds, const int8_t* x, Py_ssize_t n)
-    void flag_given(uint8_t* flags, const int8_t* x, Py_ssize_t n, uint8_t bit)
+    void add_chosen_rows(double* out, Py_ssize_t n, double factor, const double* table,
+                         Py_ssize_t stride, const int64_t* index, Py_ssize_t count)
+    void add_to_chosen_rows(double* table, Py_ssize_t stride, const int64_t* index,
+                            Py_ssize_t count, const double* x, Py_ssize_t n)
+    void gram_rows(double* out, Py_ssize_t first, const double* weight, const double* rows,
+                   Py_ssize_t count, Py_ssize_t stride)
+    void exp_in_place(double* x, Py_ssize_t n)
+    void add_logs(double* out, const double* x, Py_ssize_t n)

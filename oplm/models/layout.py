@@ -111,11 +111,17 @@ class Layout:
     @cached_property
     def codes(self) -> list:
         """The user's code of each category."""
-        return [self.codings[i].categories[j] for i, j in np.argwhere(self.kept).tolist()]
+        items, numbers = (index.tolist() for index in np.nonzero(self.kept))
+        return [self.codings[i].categories[j] for i, j in zip(items, numbers, strict=True)]
 
     @cached_property
     def step_codes(self) -> list:
         return [self.codes[k] for k in self.upper.tolist()]
+
+    @cached_property
+    def step_code_column(self) -> NDArray:
+        codes = self.step_codes
+        return np.array(codes, np.int64 if set(map(type, codes)) == {int} else object)
 
     @cached_property
     def place(self) -> Ints:

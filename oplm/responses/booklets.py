@@ -30,7 +30,9 @@ class Booklets:
 
     def sum_by_booklet(self, by_item: NDArray) -> NDArray:
         """Each booklet's sum of a number per item."""
-        values = np.append(by_item[self.items], 0)
+        if len(by_item) and by_item.min() == by_item.max():
+            return self.lengths * by_item[0]
+        values = np.append(by_item.take(self.items), 0)
         return np.where(self.lengths > 0, np.add.reduceat(values, self.start[:-1]), 0)
 
     def sum_by_item(self, by_booklet: NDArray, item_count: int) -> NDArray:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Bytes
+from ..arrays import Bools, Bytes, Ints
 from ..kernels import codes as kernel
 from ..threads import worthwhile
 
@@ -54,42 +54,78 @@ class Column:
     name: Hashable
     counts: dict[Code, int]  # of the values that are not blank
     cells: NDArray  # each cell's slot
-    slots: dict[int, Code]  # the slots that are not blank
+    slots: dict[int, Code] | None = None  # those that are not blank; None if cells hold the codes
     order: tuple[Code, ...] | None = None  # of an ordered categorical
 
     def first_row(self, value: Code) -> int:
+        if self.slots is None:
+            return int((self.cells == value).argmax())
         wanted = [slot for slot, held in self.slots.items() if held == value]
         return int(np.isin(self.cells, wanted).argmax())
 
     def write(self, category: dict[Code, int], out: Bytes) -> None:
         """Writes each cell's category number; values without one are not given."""
-        numbers = {slot: category.get(value, kernel.EMPTY) for slot, value in self.slots.items()}
-        if self.cells.dtype != np.int8:
-            table = np.full(max(numbers, default=0) + 2, kernel.EMPTY, np.int8)
-            table[list(numbers)] = list(numbers.values())
+        if self.slots is not None:
+            table = np.full(max(self.slots, default=0) + 2, kernel.EMPTY, np.int8)
+            table[list(self.slots)] = [category.get(v, kernel.EMPTY) for v in self.slots.values()]
             out[:] = table[self.cells]
-        elif any(slot != number for slot, number in numbers.items()):
+        elif list(self.counts) != list(map(category.get, self.counts)):
             table = np.full(256, kernel.EMPTY, np.int8)
-            table[[128 + slot for slot in numbers]] = list(numbers.values())
+            for code in self.counts:
+                table[128 + int(code)] = category.get(code, kernel.EMPTY)
             kernel.recode(out, table)
 
 
-def _as_numbers(data: pd.DataFrame | pd.Series, dtype: object) -> NDArray | None:
-    """The values with a row per column, in a type that the kernel reads; None if there is none."""
-    if isinstance(dtype, np.dtype):
-        if dtype.kind not in "biuf":
-            return None
-        values = data.to_numpy()
-        if dtype.kind == "b":
-            values = values.view(np.int8)
-        elif dtype not in _KERNEL_TYPES or not values.flags.aligned:
-            values = values.astype(np.int16 if dtype.itemsize == 1 else np.float64)
-    elif pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype):
-        small = getattr(dtype, "itemsize", 8) <= 2
-        values = data.to_numpy(np.float32 if small else np.float64, na_value=np.nan)
-    else:
+def _for_kernel(values: NDArray) -> NDArray | None:
+    """In a type that the kernels read; None if they are not numbers."""
+    if values.dtype.kind == "b":
+        return values.view(np.int8)
+    if values.dtype.kind not in "iuf":
         return None
-    return np.atleast_2d(values.T)
+    if values.dtype in _KERNEL_TYPES and values.flags.aligned:
+        return values
+    return values.astype(np.int16 if values.dtype.itemsize == 1 else np.float64)
+
+
+def _narrow_series(series: pd.Series, out: Bytes, counts: Ints) -> bool:
+    """Returns whether it holds anything else than small integers and blanks."""
+    array, absent = series.array, None
+    data, mask = getattr(array, "_data", None), getattr(array, "_mask", None)
+    if isinstance(data, np.ndarray) and isinstance(mask, np.ndarray) and data.dtype.kind in "ib":
+        # pandas offers no public view of a nullable column, and converting costs ten times this.
+        values, absent = _for_kernel(data), np.ascontiguousarray(mask).view(np.uint8)
+    elif isinstance(series.dtype, np.dtype):
+        values = _for_kernel(series.to_numpy())
+    elif pd.api.types.is_numeric_dtype(series.dtype):
+        values = series.to_numpy(np.float64, na_value=np.nan)
+    else:
+        return True
+    return values is None or kernel.narrow_column(np.ascontiguousarray(values), absent, out, counts)
+
+
+def narrow(frame: pd.DataFrame, threads: int) -> tuple[Bytes, Ints, Bools]:
+    """A row of bytes per column, how often each has each code, and which rows are void."""
+    table = np.empty(frame.shape[::-1], np.int8)
+    counts = np.zeros((len(table), 256), np.int64)
+    threads = worthwhile(threads, table.size / 4)
+    dtypes = frame.dtypes.tolist()
+    kind = dtypes[0].kind if isinstance(dtypes[0], np.dtype) else "O"
+    uniform = kind in "biuf" and dtypes.count(dtypes[0]) == len(dtypes)
+    # Many rows in separate columns would be copied whole, which column by column avoids.
+    if uniform and (table.size < 1e6 or _one_block(frame)):
+        values = _for_kernel(frame.to_numpy())
+        assert values is not None
+        if values.flags.f_contiguous:
+            return table, counts, kernel.narrow_columns(values.T, table, counts, threads)
+        if not kernel.narrow_rows(np.ascontiguousarray(values), table, counts, threads):
+            return table, counts, np.zeros(len(table), bool)
+        counts[:] = 0
+    columns = zip(frame.items(), table, counts, strict=True)
+    return table, counts, np.array([_narrow_series(own, row, n) for (_, own), row, n in columns])
+
+
+def _one_block(frame: pd.DataFrame) -> bool:
+    return np.may_share_memory(frame.iloc[:2].to_numpy(), frame.iloc[:2, 0].to_numpy())
 
 
 def _by_value(series: pd.Series, labels: Collection[Code]) -> Column:
@@ -117,19 +153,8 @@ def read_columns(
 
     Columns of small integers are read straight into their row.
     """
-    table = np.empty(frame.shape[::-1], np.int8)
-    threads = worthwhile(threads, table.size / 4)
-    dtypes = frame.dtypes.tolist()
-    uniform = isinstance(dtypes[0], np.dtype) and dtypes.count(dtypes[0]) == len(dtypes)
-    if uniform and (values := _as_numbers(frame, dtypes[0])) is not None:
-        unfit = kernel.narrow(values, table, threads)
-    else:
-        unfit = np.ones(len(table), bool)
-        for i, (_, series) in enumerate(frame.items()):
-            if (values := _as_numbers(series, dtypes[i])) is not None:
-                unfit[i] = kernel.narrow(values, table[i : i + 1], 1)[0]
-    table[unfit] = kernel.EMPTY
-    histogram = kernel.count_codes(table, threads)[:, 1:]
+    table, histogram, unfit = narrow(frame, threads)
+    histogram = histogram[:, 1:]
     counts: list[dict[Code, int]] = [{} for _ in table]
     where = np.nonzero(histogram)
     for i, code, count in zip(
@@ -137,9 +162,7 @@ def read_columns(
     ):
         counts[i][code] = count
     columns = [
-        _by_value(frame.iloc[:, i], labels)
-        if unfit[i]
-        else Column(name, counts[i], table[i], {int(code): code for code in counts[i]})
-        for i, name in enumerate(frame.columns.tolist())
+        _by_value(frame.iloc[:, i], labels) if void else Column(name, counts[i], table[i])
+        for i, (name, void) in enumerate(zip(frame.columns.tolist(), unfit.tolist(), strict=True))
     ]
     return columns, table

@@ -214,10 +214,10 @@ def from_table(
     )
     given = coded_missing = 0
     for column, coding, row in zip(columns, codings, table, strict=True):
-        absent = [code for code in coding.missing if code in column.counts]
         column.write(coding.lookup, row)
         given += sum(column.counts.values())
-        coded_missing += sum(column.counts[code] for code in set(absent))
+        for code in set(coding.missing):
+            coded_missing += column.counts.get(code, 0)
     if coded_missing:
         notes.append(f"Declared missing, and taken as not given: {counted(coded_missing, 'cell')}.")
     if weights is not None and (weights % 1).any():
@@ -226,7 +226,10 @@ def from_table(
             f"of {counted(weights.sum(), 'person')}."
         )
 
-    persons = frame.loc[:, ~frame.columns.isin(names)].copy()
+    if len(names) == frame.shape[1]:
+        persons = pd.DataFrame(index=frame.index)
+    else:
+        persons = frame.loc[:, ~frame.columns.isin(names)].copy()
     if person is not None:
         persons = persons.set_index(person)
         if repeats := int(persons.index.duplicated().sum()):

@@ -34,12 +34,28 @@ def _unclear(column: Column, reason: str) -> DataError:
     )
 
 
+def _plainly_items(columns: list[Column]) -> bool:
+    """The common case, told quickly: the same codes everywhere, under innocent names."""
+    if any(column.slots is not None for column in columns):
+        return False
+    codes = set().union(*(column.counts for column in columns))
+    names = [str(column.name).strip().lower() for column in columns]
+    return (
+        len({len(column.counts) for column in columns}) == 1
+        and len(codes) == len(columns[0].counts)
+        and _DOUBTFUL_NAMES.isdisjoint(names)
+        and not any(map(_PERSON_NAME.fullmatch, names))
+    )
+
+
 def person_columns(
     columns: list[Column],
     missing: Callable[[Column], Collection[Code]],
     declared: Callable[[Column], Collection[Code] | None],
 ) -> list[Column]:
     """The columns that clearly are not items. Raises where a column is unclear."""
+    if _plainly_items(columns):
+        return []
     found, numeric = [], {}
     for column in columns:
         absent = missing(column)

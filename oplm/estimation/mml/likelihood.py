@@ -130,12 +130,9 @@ class MarginalLikelihood(Objective):
         signs = np.where(self.population(point.parameters)[1] < 0, -1.0, 1.0)
         for g, integral in enumerate(point.state):
             kernel, own = integral.kernel, [g, groups + g]
-            probability = np.asarray(kernel.probability)[layout.upper]
+            probability = kernel.probability[layout.upper]
             slope = probability * integral.persons[layout.step_item]
-            slope *= (
-                layout.relative_score[layout.upper, None]
-                - np.asarray(kernel.mean)[layout.step_item]
-            )
+            slope *= layout.relative_score[layout.upper, None] - kernel.mean[layout.step_item]
             powers = np.vstack([np.ones_like(integral.z), integral.z])
             covariances, weights = kernel.population_covariances()
             variance = np.einsum("iq,iq->q", integral.persons, kernel.variance)
@@ -155,14 +152,12 @@ class MarginalLikelihood(Objective):
             return among
         layout = self.layout
         items = np.zeros((len(layout.upper), len(layout.upper)))
-        for integral in point.state:
-            integral.kernel.add_outer_products(items)
+        for grid, integral in zip(self.grids, point.state, strict=True):
+            integral.kernel.add_outer_products(items, grid.threads_for(integral.z))
         mirror_lower(items)
         items[layout.step_pairs] += sum(self._within_items(integral) for integral in point.state)
         across = self.equations.reduce(across)
         return np.block([[self.equations.reduce_square(items), across], [across.T, among]])
 
     def _within_items(self, integral: Integral) -> Floats:
-        return self.layout.multinomial_blocks(
-            np.asarray(integral.kernel.probability), integral.persons
-        )
+        return self.layout.multinomial_blocks(integral.kernel.probability, integral.persons)

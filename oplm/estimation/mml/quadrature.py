@@ -65,7 +65,12 @@ class Grid:
             z,
             mean,
             sd,
-            worthwhile(self.threads, 10 * len(z) * len(deltas)),
+            self.threads_for(z),
+        )
+
+    def threads_for(self, z: Floats) -> int:
+        return worthwhile(
+            self.threads, len(z) * (5 * len(self.layout.item) + len(self.cells.booklets.items))
         )
 
     def _refine(self, information: float, sd: float) -> bool:
@@ -85,7 +90,7 @@ class Grid:
         while True:
             z = self._nodes()
             kernel = self._kernel(deltas, z, mean, sd)
-            variance = np.asarray(kernel.variance)
+            variance = kernel.variance
             bound = np.minimum(variance.sum(axis=0), self.longest * variance.max(axis=0))
             if self._refine(float(bound.max()), sd):
                 continue
