@@ -12,6 +12,18 @@ if find_spec(f"{__name__}.kernels.esf") is None:
         "Python somewhere else."
     )
 
+from .diagnostics.categories import category_table
+from .diagnostics.comparison import compare
+from .diagnostics.dependence import local_dependence
+from .diagnostics.dif import dif
+from .diagnostics.item_fit import item_fit
+from .diagnostics.likelihood_ratio import lr_test, martin_loef
+from .diagnostics.mean_squares import mean_squares
+from .diagnostics.person_fit import person_fit
+from .diagnostics.r1c import R1c, r1c
+from .diagnostics.results import ChiSquareTest
+from .diagnostics.slopes import suggest_discriminations
+from .diagnostics.tuning import Tuning, tune_discriminations
 from .errors import ConvergenceWarning, DataError, EstimabilityError, OplmError
 from .estimation.calibrate import calibrate
 from .estimation.calibration import Calibration
@@ -53,6 +65,7 @@ __all__ = [
     "XMLE",
     "Calibration",
     "Check",
+    "ChiSquareTest",
     "Components",
     "ConvergenceWarning",
     "DataError",
@@ -66,23 +79,37 @@ __all__ = [
     "OplmError",
     "Pairwise",
     "PartialCredit",
+    "R1c",
     "Rasch",
     "RatingScale",
     "Responses",
+    "Tuning",
     "TwoPL",
     "abilities",
     "calibrate",
+    "category_table",
     "check",
+    "compare",
+    "dif",
     "fit_2pl",
     "fit_population",
     "information",
+    "item_fit",
+    "local_dependence",
     "log_esf",
     "logistic_design",
+    "lr_test",
+    "martin_loef",
+    "mean_squares",
+    "person_fit",
     "plausible_values",
     "probabilities",
+    "r1c",
     "read",
     "reliability",
     "score_table",
     "simulate",
+    "suggest_discriminations",
+    "tune_discriminations",
     "with_origin",
 ]

@@ -137,6 +137,7 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
         _displacement=solution.displacement,
         _effect_names=constraint.names,
         _variables=tuple(problem.responses.persons.columns),
+        _constraint=constraint,
         _full_likelihood=solution.full_likelihood,
         _abilities=solution.abilities,
         _extreme_items=solution.extreme_items,

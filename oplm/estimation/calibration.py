@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..models.base import Model
+from ..models.constraint import Constraint
 from ..models.layout import Layout
 from ..responses.responses import Responses
 from . import summary
@@ -65,6 +66,7 @@ class Calibration:
     _groups: pd.Index | None = None
     _grouping: Any = None  # what put the persons in those groups: a column's name, or labels
     _score_parameters: pd.DataFrame | None = None
+    _constraint: Constraint | None = None  # None after loading
     _full_likelihood: bool = True
     _abilities: Floats | None = None
     _extreme_items: Floats | None = None

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, runs, starts
-from ..errors import OplmError
+from ..arrays import Bools, Floats, Ints, runs, starts
+from ..errors import EstimabilityError, OplmError
 from ..kernels.leave_one_out import LeaveOneOut
 from ..kernels.tally import count_by_cell
 from ..models.layout import Layout
+from ..responses.booklets import Booklets
 from .cml.symmetric import SymmetricFunctions
 from .scoring import Scored, is_inner
+from .tally import Cells
 
 MOST_ENTRIES = 120_000_000
 
@@ -27,9 +30,10 @@ class CellTable:
     def __init__(self, layout: Layout, scored: Scored, threads: int) -> None:
         self.layout, self.scored, self.threads = layout, scored, threads
         everyone = scored.cells
-        self.informs = is_inner(layout, everyone) & (everyone.weight > 0)
-        self.informs &= everyone.booklets.lengths[everyone.booklet] > 1
+        self.informs = self.informing(layout, everyone)
         self.cells = cells = everyone.take(self.informs).compact()
+        if not len(cells):
+            raise EstimabilityError("No person has two answers and a score that is not extreme.")
         self.sizes = np.diff(layout.start)
         if (entries := cells.booklet_sum(self.sizes).sum()) > MOST_ENTRIES:
             raise OplmError(
@@ -46,6 +50,11 @@ class CellTable:
         self.row_item = booklets.items[self.row_slot]
         self.row_start = starts(self.sizes[self.row_item])
         self.item_rows = np.searchsorted(self.row_item, np.arange(len(self.sizes) + 1))
+
+    @staticmethod
+    def informing(layout: Layout, cells: Cells) -> Bools:
+        several = cells.booklets.lengths[cells.booklet] > 1
+        return is_inner(layout, cells) & several & (cells.weight > 0)
 
     @cached_property
     def row(self) -> Ints:
@@ -77,14 +86,12 @@ class CellTable:
     @cached_property
     def observed(self) -> Floats:
         layout, responses = self.layout, self.scored.responses
-        first = np.full(len(self.informs), -1)
-        first[self.informs] = self.cell_start[:-1]
         counts = np.zeros(self.cell_start[-1])
         count_by_cell(
             responses.answers.blocks(responses.weights),
             layout.nearest_category - layout.start[layout.place, None],
             layout.kept.sum(axis=1),
-            first[self.scored.cell_of],
+            self._first_positions(),
             counts,
         )
         return counts[self.position]
@@ -92,13 +99,67 @@ class CellTable:
     @cached_property
     def functions(self) -> SymmetricFunctions:
         layout = self.layout
-        return SymmetricFunctions(layout.start, layout.relative_score, self.cells, self.threads)
+        return SymmetricFunctions.of(layout, self.cells, self.threads)
 
     def probabilities(self, deltas: Floats) -> Floats:
         """Each entry's P(category | score)."""
         self.functions.evaluate(deltas, expecting=False)
         walk = LeaveOneOut(self.functions.spans)
         return np.concatenate([walk.probabilities(i)[1].ravel() for i in range(len(self.sizes))])
+
+    def at_abilities(self, deltas: Floats, theta: Floats) -> Floats:
+        """Each entry's P(category | theta), for a theta per cell."""
+        logits = (
+            self.layout.relative_score[self.category] * theta[self.cell] - deltas[self.category]
+        )
+        weights = np.exp(logits - np.maximum.reduceat(logits, self.row_start[:-1])[self.row])
+        return weights / self.by_row(weights)[self.row]
+
+    def by_row(self, by_entry: Floats) -> Floats:
+        return np.add.reduceat(by_entry, self.row_start[:-1])
+
+    def without_item(self, slots: Ints, slot: Ints, rest: Ints) -> tuple[Cells, Ints]:
+        """The cells of these slots' booklets without the slots' items.
+
+        Each pair of `slot`, an index into `slots`, and `rest` is a score on such a booklet. Also
+        returns each pair's cell.
+        """
+        booklets = self.cells.booklets
+        whole = booklets.take(self.slot_booklet[slots])
+        others = whole.items != np.repeat(booklets.items[slots], whole.lengths)
+        stride = rest.max() + 1
+        keys, cell = np.unique(slot * stride + rest, return_inverse=True)
+        shorter = Booklets(starts(whole.lengths - 1), whole.items[others])
+        ones = np.ones_like(keys)
+        return Cells(shorter, keys // stride, 0 * ones, keys % stride, ones, 1.0 * ones), cell
+
+    def answers(self) -> Iterator[tuple[Ints, Ints, Ints]]:
+        """For some persons of a booklet at a time: their input rows, the fitted items, and the
+        entry of each answer with a row per item.
+        """
+        layout, answers = self.layout, self.scored.responses.answers
+        entry = np.empty_like(self.position)
+        entry[self.position] = np.arange(len(entry))
+        first = self._first_positions()
+        for b in range(len(answers.booklets)):
+            fitted = layout.fitted[answers.booklets[b]]
+            items = answers.booklets[b][fitted]
+            column = (
+                starts(self.sizes[layout.place[items]])[:-1] - layout.start[layout.place[items]]
+            )
+            counting = np.flatnonzero(first[slice(*answers.person_start[b : b + 2])] >= 0)
+            for some in np.array_split(counting, len(counting) * len(items) // 2_000_000 + 1):
+                codes = answers.block(b)[:, some][fitted]
+                persons = some + answers.person_start[b]
+                places = layout.nearest_category[items[:, None], codes] + column[:, None]
+                rows = persons if answers.rows is None else answers.rows[persons]
+                yield rows, layout.place[items], entry[places + first[persons]]
+
+    def _first_positions(self) -> Ints:
+        """By person in booklet order; -1 for those who do not count."""
+        first = np.full(len(self.informs), -1)
+        first[self.informs] = self.cell_start[:-1]
+        return first[self.scored.cell_of]
 
     def of_item(self, by_entry: Floats, item: int) -> Floats:
         """With a row per cell that has the item, and a column per category."""

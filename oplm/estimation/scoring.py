@@ -28,9 +28,7 @@ class Scored:
 
     def category_counts(self, layout: Layout, factor: NDArray) -> Floats:
         """By category of the layout, the persons, each times the factor of their cell."""
-        weights = self.by_person(factor) * 1.0
-        if self.responses.weights is not None:
-            weights *= self.responses.weights
+        weights = self.by_person(factor) * self.responses.frequencies
         nothing = np.zeros(layout.scores.shape, np.int32)
         return kernel.tally(self.responses.answers.blocks(weights), nothing, 1)[2][layout.kept]
 

@@ -157,6 +157,27 @@ cdef class LeaveOneOut:
             raise FloatingPointError
         return np.array(self.cell[:cells]), np.array(self.given_score[:m, :cells]).T
 
+    def table(self):
+        """A row per cell with P(category | score) for all steps of its booklet, then zeros."""
+        cdef Spans spans = self.spans
+        cdef Py_ssize_t item, k, span, column, cell, j, m, found = 0
+        widest = spans.add_up(np.diff(spans.category_start) - 1).max()
+        result = np.zeros((len(spans.cell_score), widest))
+        cdef double[:, ::1] out = result
+        with nogil:
+            for item in range(spans.category_start.shape[0] - 1):
+                if self.visit(item) < 0:
+                    raise FloatingPointError
+                m, found = spans.category_start[item + 1] - spans.category_start[item], 0
+                for k in range(self.visit_start[item], self.visit_start[item + 1]):
+                    span = self.visit_span[k]
+                    column = self.tests[span].start[self.visit_position[k]] - self.visit_position[k]
+                    for cell in range(spans.cell_start[span], spans.cell_start[span + 1]):
+                        for j in range(1, m):
+                            out[cell, column + j - 1] = self.given_score[j, found]
+                        found += 1
+        return result
+
 
 cdef inline void copy_row(const Row* source, Row* target, Py_ssize_t widest) noexcept nogil:
     cdef Py_ssize_t t

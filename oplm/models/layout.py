@@ -134,6 +134,10 @@ class Layout:
         below = starts(self.kept.ravel())[1:].reshape(self.kept.shape) - 1
         return np.where(self.fitted[:, None], np.maximum(below, self.start[self.place, None]), -1)
 
+    def steps_of(self, items: Ints) -> Ints:
+        """All steps of these fitted items."""
+        return runs(self.step_start[items], self.step_start[items + 1] - self.step_start[items])
+
     def by_item(self, by_category: NDArray) -> NDArray:
         return np.add.reduceat(by_category, self.start[:-1])
 

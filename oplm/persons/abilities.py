@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..errors import DataError, OplmError
+from ..estimation.access import require_fit, responses_for
 from ..estimation.calibration import Calibration
 from ..estimation.chi_square.responses import by_residuals
 from ..estimation.joint.jml import JML
@@ -20,7 +21,6 @@ from ..models.layout import Layout, attainable_scores
 from ..phrases import choices, named
 from ..responses.options import as_list, known_names
 from ..responses.responses import Responses
-from .access import require_fit, responses_for
 from .population import priors
 from .posterior import posterior_mean, posterior_mode
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..arrays import Floats, runs
 from ..errors import DataError
+from ..estimation.access import require_fit
 from ..estimation.calibration import Calibration
 from ..estimation.roots import bank_of
 from .abilities import fitted_items
-from .access import require_fit
 
 
 def _abilities(theta: Any) -> Floats:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..arrays import starts
 from ..errors import OplmError
+from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
 from ..estimation.scoring import score
 from ..responses.answers import sort_by
-from .access import responses_for
 from .population import priors
 from .posterior import posteriors
 

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from ..arrays import Floats, Ints
 from ..errors import DataError, EstimabilityError, OplmError
+from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
 from ..estimation.estimates import Estimates
 from ..estimation.maximum import maximize
@@ -25,7 +26,6 @@ from ..phrases import choices, named
 from ..responses.groups import read_groups
 from ..responses.responses import Responses
 from ..threads import available
-from .access import responses_for
 
 _OWN_POPULATIONS: WeakKeyDictionary[Calibration, pd.DataFrame] = WeakKeyDictionary()
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import OplmError
+from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
 from ..estimation.roots import EXTREME_INSET, maximum_likelihood, warm
 from ..estimation.scoring import counted_scores, is_inner, score, top_scores
 from ..models.layout import Layout
 from ..responses.responses import Responses
-from .access import responses_for
 from .population import priors
 from .posterior import posterior_mean
 
@@ -80,8 +80,7 @@ def _variances(measures: Floats, weight: Floats) -> tuple[np.float64, np.float64
 
 def _alpha(layout: Layout, responses: Responses) -> float:
     answers, scores = responses.answers, counted_scores(layout)
-    weights = np.ones(len(answers)) if responses.weights is None else responses.weights
-    weights = answers.in_booklet_order(weights)
+    weights = answers.in_booklet_order(responses.frequencies)
     sizes = np.add.reduceat(weights, answers.person_start[:-1])
     usable = answers.booklets.sum_by_booklet(layout.fitted.astype(np.int64)) > 1
     usable &= sizes >= (FEWEST_FOR_ALPHA if usable.sum() > 1 else 2)

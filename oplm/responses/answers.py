@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Bytes, Floats, Ints, runs, starts
+from ..arrays import Bools, Bytes, Floats, Ints, runs, starts
 from ..kernels import codes as kernel
 from ..kernels.blocks import Blocks
 from ..threads import worthwhile
@@ -123,6 +123,11 @@ class Answers:
         row, item = self.long()
         out[item, row] = self.codes
         return out
+
+    def only(self, wanted: Bools) -> Answers:
+        """Without the answers to the other items. Booklets that become alike stay apart."""
+        kept = np.repeat(wanted[self.booklets.items], np.repeat(self.sizes, self.booklets.lengths))
+        return replace(self, booklets=self.booklets.only(wanted), codes=self.codes[kept])
 
     def raised(self, by_item: Ints) -> Answers:
         """With each item's category numbers moved up."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..errors import DataError
 from ..phrases import counted, listing, named
 from ..threads import available
@@ -108,6 +108,15 @@ class Responses:
     def categories(self) -> dict[Hashable, tuple]:
         """Each item's codes, from low ability to high."""
         return {name: c.categories for name, c in zip(self.items, self.codings, strict=True)}
+
+    @property
+    def frequencies(self) -> Floats:
+        """The weights, or ones."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    def _of_persons(self, chosen: Bools) -> Responses:
+        """With the weight of all others at 0, which keeps the coding and the rows."""
+        return replace(self, weights=chosen * self.frequencies)
 
     def to_frame(self) -> pd.DataFrame:
         """The answers in the user's codes, a column per item, NA where not given."""

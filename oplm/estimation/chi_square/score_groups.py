@@ -11,16 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, starts
-from ...errors import EstimabilityError, OplmError
-from ...responses.booklets import Booklets
+from ...arrays import Floats
+from ...errors import OplmError
 from ..cell_table import CellTable
 from ..cml.symmetric import SymmetricFunctions
 from ..equations import equations_for
 from ..objective import Objective, Point
 from ..problem import Problem
 from ..scoring import score
-from ..tally import Cells
 
 MOST_WORK = 5e9  # summed over booklets: items squared times the highest score
 
@@ -35,8 +33,6 @@ class ScoreGroupChiSquare(Objective):
         self.layout = layout = problem.layout
         self.table = table = CellTable(layout, score(layout, problem.responses), threads)
         booklets = table.cells.booklets
-        if not len(table.cells):
-            raise EstimabilityError("No person has two answers and a score that is not extreme.")
         if (
             1.0 * booklets.lengths**2 @ booklets.sum_by_booklet(layout.highest - layout.lowest)
             > MOST_WORK
@@ -46,23 +42,11 @@ class ScoreGroupChiSquare(Objective):
                 "for these data is out of reach. Use CML, which estimates the same."
             )
         self.seen = np.flatnonzero(table.observed > 0)
-        whole = booklets.take(table.slot_booklet)
-        others = whole.items != np.repeat(booklets.items, whole.lengths)
-        rest = table.cells.score[table.cell[self.seen]]
-        rest = rest - layout.relative_score[table.category[self.seen]]
-        stride = rest.max() + 1
-        keys, self.rest_cell = np.unique(
-            table.row_slot[table.row[self.seen]] * stride + rest, return_inverse=True
+        rest = table.cells.score[table.cell] - layout.relative_score[table.category]
+        self.rest, self.rest_cell = table.without_item(
+            np.arange(len(booklets.items)), table.row_slot[table.row[self.seen]], rest[self.seen]
         )
-        self.rest = Cells(
-            Booklets(starts(whole.lengths - 1), whole.items[others]),
-            keys // stride,
-            0 * keys,
-            keys % stride,
-            np.ones_like(keys),
-            np.ones(len(keys)),
-        )
-        self.functions = SymmetricFunctions(layout.start, layout.relative_score, self.rest, threads)
+        self.functions = SymmetricFunctions.of(layout, self.rest, threads)
         persons = self.equations.persons[:, None]
         shares = (problem.observed[:, None] + 1e-3 * persons[layout.item]) / (
             persons[layout.item] + 1e-300

@@ -19,9 +19,7 @@ class ConditionalLikelihood(Objective):
         super().__init__(equations_for(problem.constraint, problem.observed))
         layout = problem.layout
         self.problem, self.progress = problem, progress or Progress(False)
-        self.functions = SymmetricFunctions(
-            layout.start, layout.relative_score, problem.cells, threads
-        )
+        self.functions = SymmetricFunctions.of(layout, problem.cells, threads)
 
     def evaluate(self, parameters: Floats) -> Point:
         deltas = self.equations.deltas(parameters)

@@ -71,7 +71,7 @@ def _score_parameters(
     cells: Cells, likelihood: ConditionalLikelihood, parameters: Floats, threads: int
 ) -> pd.DataFrame:
     layout = likelihood.problem.layout
-    functions = SymmetricFunctions(layout.start, layout.relative_score, cells.compact(), threads)
+    functions = SymmetricFunctions.of(layout, cells.compact(), threads)
     log_gamma, _ = functions.evaluate(likelihood.equations.deltas(parameters), expecting=False)
     return pd.DataFrame(
         {

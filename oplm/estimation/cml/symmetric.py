@@ -10,7 +10,9 @@ from ...arrays import Bools, Floats, Ints, runs, starts
 from ...kernels import esf
 from ...kernels.halving import add_long_information
 from ...kernels.information import TiltedTest, add_information
+from ...kernels.leave_one_out import LeaveOneOut
 from ...kernels.spans import Spans
+from ...models.layout import Layout
 from ...threads import worthwhile
 from ..curvature import mirror_lower
 from ..tally import Cells
@@ -51,6 +53,15 @@ class SymmetricFunctions:
             opens |= long & (np.diff(part, prepend=-1) != 0)
         self._lay_out(opens, np.zeros(opens.sum()))
         self.uncentred = long[self.cell_start[:-1]]
+
+    @classmethod
+    def of(cls, layout: Layout, cells: Cells, threads: int) -> SymmetricFunctions:
+        return cls(layout.start, layout.relative_score, cells, threads)
+
+    def table(self, deltas: Floats) -> Floats:
+        """A row per cell with P(category | score) for the steps of its booklet, then zeros."""
+        self.evaluate(deltas, expecting=False)
+        return LeaveOneOut(self.spans).table()
 
     def _lay_out(self, opens: Bools, tilt: Floats) -> None:
         self.cell_start = np.append(np.flatnonzero(opens), len(opens))
@@ -103,7 +114,7 @@ class SymmetricFunctions:
         self.uncentred = self.uncentred[parent]
         return parent
 
-    def information(self, deltas: Floats, tick: Callable[[str], None]) -> Floats:
+    def information(self, deltas: Floats, tick: Callable[[str], object] = str) -> Floats:
         """Over the deltas of all categories but each item's first."""
         self.evaluate(deltas, expecting=False)
         step_start = self.category_start - np.arange(len(self.category_start))

@@ -94,5 +94,5 @@ def logistic_design(data: Any, by: str = "person") -> LogisticDesign:
         csr_array((values, places), (len(row), len(used) + max(others, 0))),
         answers.codes[order].astype(np.float64),
         columns + [f"item {name}" for name in names[given[:-1]]],
-        np.ones(len(row)) if responses.weights is None else responses.weights[row],
+        responses.frequencies[row],
     )

@@ -199,7 +199,7 @@ def _answers(responses: Responses, m: int) -> tuple[np.ndarray, Floats, np.ndarr
             f"fit_2pl is for binary items, but there are more categories on "
             f"{named('item', responses.items[longer], 4)}. Recode the answers to 0 and 1."
         )
-    weights = np.ones(len(table)) if responses.weights is None else responses.weights
+    weights = responses.frequencies
     items = ((table >= 0) & (weights[:, None] > 0)).sum(axis=0) > m
     persons = (table[:, items] >= 0).sum(axis=1) >= m
     if items.sum() <= m or persons.sum() <= m + 1:

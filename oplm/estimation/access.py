@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import OplmError
-from ..estimation.calibration import Calibration
 from ..responses.conform import conform
 from ..responses.responses import Responses
+from .calibration import Calibration
 
 
 def require_fit(fit: object) -> None:

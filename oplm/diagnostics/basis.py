@@ -1,0 +1,123 @@
+"""What the fit statistics start from, and what they require of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Floats
+from ..errors import EstimabilityError, OplmError
+from ..estimation.access import responses_for
+from ..estimation.calibrate import calibrate
+from ..estimation.calibration import Calibration
+from ..estimation.cell_table import CellTable
+from ..estimation.cml.log_linear import LogLinear
+from ..estimation.cml.method import CML
+from ..estimation.roots import maximum_likelihood
+from ..estimation.scoring import score
+from ..responses.responses import Responses
+from ..threads import available
+
+NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The counts by item and cell, and the fit's probabilities for them."""
+
+    table: CellTable
+    steps: Floats
+
+    @cached_property
+    def deltas(self) -> Floats:
+        return self.table.layout.deltas(self.steps)
+
+    @cached_property
+    def given_score(self) -> Floats:
+        return self.table.probabilities(self.deltas)
+
+    @cached_property
+    def theta(self) -> Floats:
+        return maximum_likelihood(self.table.layout, self.steps, self.table.cells)[:, 0]
+
+    @cached_property
+    def given_ability(self) -> Floats:
+        return self.table.at_abilities(self.deltas, self.theta)
+
+    def residuals(self, probability: Floats) -> tuple[Floats, Floats]:
+        """By entry, its score less the expected one; by row, the variance of the score."""
+        table = self.table
+        scores = table.layout.relative_score[table.category]
+        residual = scores - table.by_row(probability * scores)[table.row]
+        return residual, table.by_row(probability * residual**2)
+
+
+_BASES: WeakKeyDictionary[Calibration, Basis] = WeakKeyDictionary()
+
+
+def basis_of(fit: Calibration) -> Basis:
+    responses = responses_for(fit)
+    if fit not in _BASES:
+        table = CellTable(fit._layout, score(fit._layout, responses), available())
+        _BASES[fit] = Basis(table, fit._steps)
+    return _BASES[fit]
+
+
+def require_frequencies(responses: Responses, test: str) -> None:
+    if responses.weights is not None and (responses.weights % 1).any():
+        raise OplmError(
+            f"{test} counts a weight as that many persons, so its p-values are invalid for weights "
+            "that are not whole numbers. Calibrate without the weights to test the fit."
+        )
+
+
+def require_cml(fit: Calibration, test: str) -> Responses:
+    responses = responses_for(fit)
+    if not isinstance(fit.method, CML | LogLinear):
+        raise OplmError(
+            f"{test} has its known distribution only under CML, and this fit is by "
+            f"{type(fit.method).__name__}. Calibrate by CML to test the fit."
+        )
+    if not fit.converged:
+        raise OplmError(f"{test} needs a fit that has converged. Raise max_iter.")
+    require_frequencies(responses, test)
+    return responses
+
+
+def free_item_parameters(fit: Calibration) -> int:
+    assert fit._constraint is not None
+    return fit._constraint.size - (fit._constraint.shift is not None)
+
+
+def refit(
+    fit: Calibration, responses: Responses, what: str, anchors: object, se: bool
+) -> Calibration:
+    """By CML under the fit's model; `what` names these responses in an error."""
+    try:
+        return calibrate(responses, fit.model, anchors=anchors, se=se, progress=False)
+    except EstimabilityError as error:
+        raise EstimabilityError(f"In {what}: {error}") from None
+
+
+def chi_square_tail(statistic: Floats | float, df: np.ndarray | float) -> Floats:
+    from scipy.special import chdtrc
+
+    return np.where(np.greater(df, 0), chdtrc(np.maximum(df, 1), np.maximum(statistic, 0)), np.nan)
+
+
+def quadratic_form(d: Floats, cov: Floats, scale: Floats) -> tuple[float, int]:
+    """d' cov^- d, and the rank of cov. `scale` has variances against which one is negligible."""
+    unit = np.divide(
+        1, np.sqrt(scale), out=np.zeros_like(scale), where=scale > 1e-12 * scale.max(initial=0)
+    )
+    scaled = cov * unit * unit[:, None]
+    if scaled.diagonal().max(initial=0) <= NEGLIGIBLE:
+        return 0.0, 0
+    # A pivoted Cholesky factor stops at the rank; d lies in the range of cov.
+    factor, pivot, rank, _ = lapack.dpstrf(scaled, NEGLIGIBLE)
+    solved = lapack.dtrtrs(factor[:rank, :rank], (d * unit)[pivot[:rank] - 1], trans=1)[0]
+    return float(solved @ solved), int(rank)

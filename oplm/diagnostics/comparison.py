@@ -1,0 +1,102 @@
+"""The likelihood-ratio test of one model within another."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OplmError
+from ..estimation.access import responses_for
+from ..estimation.calibration import Calibration
+from ..estimation.cml.log_linear import LogLinear
+from ..estimation.cml.method import CML
+from ..estimation.mml.method import MML
+from ..responses.responses import Responses
+from .basis import require_frequencies
+from .results import ChiSquareTest
+
+
+def compare(small: Calibration, large: Calibration) -> ChiSquareTest:
+    """Test a model against a larger one that contains it, such as rating scale and partial credit.
+
+    Both must be fitted to the same responses, with the same category scores, by one of CML,
+    `LogLinear` and MML. Whole-number weights count as repeated persons; others are refused.
+
+    Examples
+    --------
+    >>> import oplm
+    >>> data = oplm.simulate([[-1, 0], [0, 1], [0.5, 1.5]], 1000, seed=1)
+    >>> compare(oplm.calibrate(data, "rsm"), oplm.calibrate(data, "pcm")).df
+    2
+    """
+    one, other = responses_for(small), responses_for(large)
+    require_frequencies(one, "compare")
+    if type(small.method) is not type(large.method) or not isinstance(
+        small.method, CML | LogLinear | MML
+    ):
+        raise OplmError("compare needs two fits by the same method: CML, LogLinear or MML.")
+    if not (small.converged and large.converged):
+        raise OplmError("compare needs two fits that have converged. Raise max_iter.")
+    if not _same(one, other) or (small._layout.fitted != large._layout.fitted).any():
+        raise OplmError("The two fits are not of the same persons, items and weights.")
+    shared = small._layout.kept & large._layout.kept
+    first, second = (fit._layout.scores - fit._layout.scores[:, :1] for fit in (small, large))
+    if not np.array_equal(first[shared], second[shared]):
+        raise OplmError(
+            "The two fits score the categories differently. Their conditional likelihoods "
+            "condition on different sums, and neither model contains the other. Judge "
+            "discriminations by item_fit and r1c."
+        )
+    if small.n_parameters >= large.n_parameters or not _nested(small, large):
+        raise OplmError(
+            "The first model is not a special case of the second. Give the smaller one first; "
+            "compare models that are not nested by .aic or .bic."
+        )
+    rows = [
+        (type(fit.model).__name__, fit.loglik, fit.n_parameters, fit.aic, fit.bic)
+        for fit in (small, large)
+    ]
+    parts = pd.DataFrame(
+        rows,
+        pd.Index(["small", "large"], name="fit"),
+        ["model", "loglik", "parameters", "aic", "bic"],
+    )
+    notes = []
+    if (small._layout.kept != large._layout.kept).any():
+        notes.append(
+            "The larger model has no parameter for unobserved categories, which lowers df."
+        )
+    statistic = 2 * (large.loglik - small.loglik)
+    return ChiSquareTest(
+        "LR", statistic, large.n_parameters - small.n_parameters, parts, tuple(notes)
+    )
+
+
+def _same(one: Responses, other: Responses) -> bool:
+    return one is other or (
+        one.items.equals(other.items)
+        and np.array_equal(one.answers.booklets.items, other.answers.booklets.items)
+        and np.array_equal(one.answers.codes, other.answers.codes)
+        and np.array_equal(one.frequencies, other.frequencies)
+    )
+
+
+def _nested(small: Calibration, large: Calibration) -> bool:
+    """Whether the larger model can have the smaller one's estimates, on some origin."""
+    groups = [fit.method.populations(responses_for(fit)) for fit in (small, large)]
+    if groups[0] and (
+        not groups[1] or pd.Series(groups[0][0]).groupby(groups[1][0]).nunique().max() > 1
+    ):
+        return False
+    layout, constraint = large._layout, large._constraint
+    assert constraint is not None
+    if (layout.kept & ~small._layout.kept).any():
+        return False
+    deltas = small._layout.deltas(small._steps)[layout.kept[small._layout.kept]]
+    steps = layout.steps(deltas)
+    misses = [
+        s - constraint.steps(constraint.nearest(s)) for s in (steps, steps + (layout.gap > 0))
+    ]
+    unit = misses[1] - misses[0]
+    level = misses[0] @ unit / (unit @ unit) if unit @ unit > 1e-12 else 0
+    return bool(np.abs(misses[0] - level * unit).max() < 1e-6)

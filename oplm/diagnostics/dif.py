@@ -1,0 +1,198 @@
+"""Differential item functioning: items that are harder for one group than its ability explains."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import EstimabilityError, OplmError
+from ..estimation.calibration import Calibration
+from ..estimation.cell_table import CellTable
+from ..estimation.cml.symmetric import SymmetricFunctions
+from ..estimation.limits import require_room_for_information
+from ..estimation.scoring import score
+from ..models.layout import Layout
+from ..phrases import listing, named
+from ..responses.options import as_list, known_names
+from ..responses.responses import Responses
+from ..threads import available
+from .basis import chi_square_tail, quadratic_form, refit, require_cml
+from .likelihood_ratio import split_persons
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """By category of the pooled fit: whether the group has a delta for it, that, and their cov."""
+
+    has: Bools
+    deltas: Floats
+    cov: Floats
+
+
+def dif(
+    fit: Calibration,
+    by: Any,
+    *,
+    anchor: Iterable[Hashable] | None = None,
+    test: str = "wald",
+    adjust: str = "holm",
+) -> pd.DataFrame:
+    """Compare each item's thresholds between groups of persons.
+
+    Parameters
+    ----------
+    fit : Calibration
+        By CML. Whole-number weights count as repeated persons; others are refused.
+    by : str or array
+        As in `lr_test`.
+    anchor : list of item names, optional
+        The items whose mean location is taken as equal in all groups; by default all others.
+    test : "wald" or "score"
+        The Wald test calibrates each group, and compares the categories that all of them have. The
+        score test takes one step from the pooled fit, so it keeps a category that a group lacks;
+        its effects are first-order approximations.
+    adjust : "holm" or "fdr"
+        For the number of items: Holm's, or Benjamini and Hochberg's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by item. ``effect``, with its ``se``, is the location in the second group less that
+        in the first, in sorted order; with more groups, the highest less the lowest. ``statistic,
+        df, p, p_adjusted`` test all the item's thresholds. ``anchor`` marks the anchor items, and
+        ``note`` says what a group lacked. ``.attrs["groups"]`` has the labels.
+
+    Examples
+    --------
+    >>> import oplm
+    >>> groups = [oplm.simulate([b] + [0] * 9, 2000, seed=b).to_frame() for b in (0, 1)]
+    >>> table = dif(oplm.calibrate(pd.concat(groups)), by=[0] * 2000 + [1] * 2000)
+    >>> table["effect"].idxmax(), round(table["effect"].max())
+    ('item1', 1)
+    """
+    responses, layout = require_cml(fit, "dif"), fit._layout
+    if test not in ("wald", "score") or adjust not in ("holm", "fdr"):
+        raise OplmError("test must be 'wald' or 'score', and adjust 'holm' or 'fdr'.")
+    require_room_for_information(layout, "fewer items")
+    number, labels = split_persons(fit, responses, by)
+    estimate = _calibrated if test == "wald" else _one_step
+    groups = [
+        estimate(fit, responses._of_persons(number == g), label) for g, label in enumerate(labels)
+    ]
+    common = np.logical_and.reduce([group.has for group in groups])
+    categories = [
+        np.flatnonzero(common[a:b]) + a
+        for a, b in zip(layout.start, layout.start[1:], strict=False)
+    ]
+    placed = np.array([len(own) > 1 and np.ptp(layout.score[own]) > 0 for own in categories])
+    in_anchor = placed.copy()
+    if anchor is not None:
+        in_anchor &= layout.fitted_names.isin(known_names("anchor=", as_list(anchor), layout.names))
+    if not in_anchor.any():
+        raise EstimabilityError("No anchor item has parameters in every group. Choose others.")
+
+    # The sum of the anchor items' locations, as weights on the deltas.
+    level = np.zeros(len(common))
+    for own in (categories[i] for i in np.flatnonzero(in_anchor)):
+        level[own[[0, -1]]] = np.array([-1, 1]) / np.ptp(layout.score[own])
+    with_level: list[Floats] = [group.cov @ level for group in groups]
+    rows = np.full((len(categories), 4), np.nan)
+    for i in np.flatnonzero(placed & (in_anchor.sum() > in_anchor)):
+        rows[i] = _compare(
+            layout, groups, categories[i], level, with_level, in_anchor.sum() - in_anchor[i]
+        )
+    table = pd.DataFrame(rows, layout.fitted_names, ["effect", "se", "statistic", "df"])
+    table["p"] = chi_square_tail(rows[:, 2], np.nan_to_num(rows[:, 3]))
+    table["p_adjusted"] = _adjusted(table["p"].dropna(), adjust)
+    table["note"] = [_lacking(layout, groups, labels, i) for i in range(len(categories))]
+    table = table.reindex(layout.names).fillna({"df": 0, "note": "set aside"}).astype({"df": int})
+    table.insert(6, "anchor", layout.names.isin(layout.fitted_names[in_anchor]))
+    table.attrs["groups"] = labels.tolist()
+    return table
+
+
+def _calibrated(fit: Calibration, responses: Responses, label: object) -> _Group:
+    part = refit(fit, responses, f"group {label!r} (test='score' may still work)", None, True)
+    layout, own = fit._layout, part._layout
+    assert part._estimates.cov is not None
+    has, shared = own.kept[layout.kept], layout.kept[own.kept]
+    count, group = len(own.upper), _Group(has, np.zeros(len(has)), np.zeros((len(has), len(has))))
+    group.deltas[has] = own.deltas(part._steps)[shared]
+    group.cov[np.ix_(has, has)] = own.deltas(
+        own.deltas(part._estimates.cov[:count, :count])[shared].T
+    )[shared]
+    return group
+
+
+def _one_step(fit: Calibration, responses: Responses, label: object) -> _Group:
+    layout = fit._layout
+    scored, deltas = score(layout, responses), layout.deltas(fit._steps)
+    counts = CellTable.informing(layout, scored.cells)
+    unlinked = EstimabilityError(
+        f"The answers of group {label!r} do not link all of its items. Merge it with another."
+    )
+    if not counts.any():
+        raise unlinked
+    functions = SymmetricFunctions.of(layout, scored.cells.take(counts).compact(), available())
+    expected = functions.evaluate(deltas)[1]
+    given = (layout.by_item(expected) > 0)[layout.item]
+    live = given[layout.upper]
+    information = functions.information(deltas)[np.ix_(live, live)]
+    if not (np.diag(information) > 0).all():
+        raise unlinked
+    unit = np.outer(*[np.diag(information) ** -0.5] * 2)
+    inverse, rank = linalg.pinvh(information * unit, rtol=1e-10, return_rank=True)
+    if rank < live.sum() - 1:
+        raise unlinked
+    cov = np.zeros((len(deltas), len(deltas)))
+    cov[np.ix_(layout.upper[live], layout.upper[live])] = inverse * unit
+    return _Group(given, deltas + cov @ (expected - scored.category_counts(layout, counts)), cov)
+
+
+def _compare(
+    layout: Layout,
+    groups: list[_Group],
+    own: Ints,
+    level: Floats,
+    with_level: list[Floats],
+    others: int,
+) -> tuple[float, float, float, int]:
+    """Of the item's deltas over its lowest common one, net of the other anchor items' level."""
+    rise = layout.score[own[1:]] - layout.score[own[0]]
+    contrast = np.column_stack([np.eye(len(own))[1:] - np.eye(len(own))[0], -rise / others])
+    contrast[:, :-1] += np.outer(rise / others, level[own])
+    values, covs = [], []
+    for group, column in zip(groups, with_level, strict=True):
+        cov = np.block(
+            [[group.cov[np.ix_(own, own)], column[own, None]], [column[own], level @ column]]
+        )
+        values.append(contrast @ np.append(group.deltas[own], level @ group.deltas))
+        covs.append(contrast @ cov @ contrast.T)
+    cov = linalg.block_diag(*covs[1:]) + np.tile(covs[0], (len(groups) - 1,) * 2)
+    statistic, df = quadratic_form((np.array(values[1:]) - values[0]).ravel(), cov, np.diag(cov))
+    locations = np.array(values)[:, -1] / rise[-1]
+    low, high = (0, 1) if len(groups) == 2 else (locations.argmin(), locations.argmax())
+    se = np.sqrt(max(covs[low][-1, -1] + covs[high][-1, -1], 0)) / rise[-1]
+    return locations[high] - locations[low], se, statistic, df
+
+
+def _lacking(layout: Layout, groups: list[_Group], labels: pd.Index, item: int) -> str:
+    own = range(*layout.start[item : item + 2])
+    return "; ".join(
+        f"{named('group', [label])} has no parameter for category {listing(lost)}"
+        for group, label in zip(groups, labels, strict=True)
+        if (lost := [layout.codes[k] for k in own if not group.has[k]])
+    )
+
+
+def _adjusted(p: pd.Series, how: str) -> pd.Series:
+    ordered, rank = p.sort_values(), np.arange(1, len(p) + 1)
+    if how == "holm":
+        return (ordered * rank[::-1]).cummax().clip(upper=1)
+    return (ordered * len(p) / rank).iloc[::-1].cummin().clip(upper=1)

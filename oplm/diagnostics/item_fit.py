@@ -1,0 +1,91 @@
+"""OPLM's item tests: S for any departure from the curve, M for a wrong discrimination."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..estimation.calibration import Calibration
+from ..kernels.score_sets import FIRST_GROUP, score_sets
+from .basis import basis_of, chi_square_tail, quadratic_form, require_cml
+from .covariances import Losses
+
+
+def item_fit(fit: Calibration, exact: bool = True) -> pd.DataFrame:
+    """Test every step: do the persons who reach it match the model, along the scores?
+
+    Parameters
+    ----------
+    fit : Calibration
+        By CML. Whole-number weights count as repeated persons; others are refused.
+    exact : bool
+        Allow for the estimation of all parameters. Otherwise the diagonal form that the OPLM
+        program prints with a star.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per step: ``item, category``; the chi-square ``s`` with ``df`` and ``p``; and the
+        standard normal ``m, m2, m3``, which set low against high scores in three ways. A positive
+        M means that the item is flatter than modelled: lower its discrimination. ``df`` is 0 where
+        the counts are too sparse for two score groups.
+
+    Examples
+    --------
+    >>> import oplm
+    >>> data = oplm.simulate([0] * 10, 2000, model=oplm.OPLM([1] + [3] * 9), sd=0.5, seed=1)
+    >>> bool(item_fit(oplm.calibrate(data))["m2"][0] > 3)
+    True
+    """
+    require_cml(fit, "item_fit")
+    layout, basis = fit._layout, basis_of(fit)
+    table, losses = basis.table, Losses(fit, basis) if exact else None
+    anchored = np.isin(np.arange(len(layout.upper)), fit._anchored)
+    results = np.full((len(layout.upper), 5), np.nan)
+    for item in range(len(layout.start) - 1):
+        cell = table.row_cell[slice(*table.item_rows[item : item + 2])]
+        n = table.cells.weight[cell]
+        p, observed = (
+            np.ascontiguousarray(table.of_item(x, item)[:, :0:-1].cumsum(axis=1)[:, ::-1].T)
+            for x in (basis.given_score, table.observed)
+        )
+        # Within one booklet the scores give the order; across booklets only the probabilities can.
+        several = len(cell) > 0 and table.cells.booklet[cell[0]] != table.cells.booklet[cell[-1]]
+        order = np.argsort(p.round(12) * several, kind="stable")
+        member, edges, d, v, persons = score_sets(n, p, observed, order)
+        cov = np.diag(v) - (losses.of(item, member, len(v)) if losses else 0)
+        everyone = persons == n.sum()
+        for j, k in enumerate(range(*layout.step_start[item : item + 2])):
+            groups = slice(edges[j] + FIRST_GROUP, edges[j + 1])
+            if losses:
+                results[k, :2] = quadratic_form(d[groups], cov[groups, groups], v[groups])
+            else:
+                results[k, :2] = _diagonal_s(d[groups], v[groups], anchored[k])
+            for number, low in enumerate(range(edges[j], edges[j] + FIRST_GROUP, 2)):
+                high, total = low + 1, v[low] + v[low + 1]
+                variance = cov[low, low] + cov[high, high] - 2 * cov[low, high]
+                if variance > 1e-8 * total > 0 and not (everyone[low] or everyone[high]):
+                    results[k, 2 + number] = (d[low] - d[high]) / math.sqrt(variance)
+    s, df, m, m2, m3 = results.T
+    return pd.DataFrame(
+        {
+            "item": layout.step_names,
+            "category": layout.step_code_column,
+            "s": s,
+            "df": df.astype(np.int64),
+            "p": chi_square_tail(s, df),
+            "m": m,
+            "m2": m2,
+            "m3": m3,
+        }
+    )
+
+
+def _diagonal_s(d: Floats, v: Floats, anchored: bool) -> tuple[float, int]:
+    live = v > 1e-12
+    # A free threshold makes the differences add up to zero, which costs a degree of freedom.
+    pinned = not anchored and abs(d.sum()) < 1e-5 * math.sqrt(v.sum())
+    return float((d[live] ** 2 / v[live]).sum()), max(int(live.sum()) - bool(pinned), 0)

@@ -1,0 +1,4 @@
+from ..arrays import Floats
+from .blocks import Blocks
+
+def expected_counts(blocks: Blocks, log_p: Floats, log_prior: Floats, threads: int) -> Floats: ...
