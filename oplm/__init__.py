@@ -3,6 +3,7 @@
 The public interface is the names in ``__all__``, `oplm.plot` and the command line.
 """
 
+from importlib import import_module
 from importlib.util import find_spec
 
 if find_spec(f"{__name__}.kernels.esf") is None:
@@ -41,7 +42,10 @@ from .estimation.origin import with_origin
 from .estimation.pairwise import Pairwise
 from .estimation.prox import PROX
 from .estimation.two_pl.fit import TwoPL, fit_2pl
-from .files.reading import read
+from .files.fixed_width import read_fixed_width
+from .files.oplm_files import read_oplm_parameters
+from .files.reading import read, read_chunks
+from .files.saving import load, save
 from .models.components import Components
 from .models.linear import Linear
 from .models.rating_scale import RatingScale
@@ -52,9 +56,9 @@ from .persons.plausible import plausible_values
 from .persons.population import fit_population
 from .persons.reliability import reliability
 from .persons.simulation import simulate
+from .reporting.page import report
 from .responses.responses import Responses
-
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 __all__ = [
     "CML",
@@ -95,6 +99,7 @@ __all__ = [
     "fit_population",
     "information",
     "item_fit",
+    "load",
     "local_dependence",
     "log_esf",
     "logistic_design",
@@ -106,10 +111,22 @@ __all__ = [
     "probabilities",
     "r1c",
     "read",
+    "read_chunks",
+    "read_fixed_width",
+    "read_oplm_parameters",
     "reliability",
+    "report",
+    "save",
     "score_table",
     "simulate",
     "suggest_discriminations",
     "tune_discriminations",
     "with_origin",
 ]
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, because matplotlib is slow to load and may be absent.
+    if name == "plot":
+        return import_module(f"{__name__}.plot")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,176 +4,275 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
-from . import __version__
+import pandas as pd
+
+from . import arguments
+from .diagnostics.item_fit import item_fit
+from .diagnostics.r1c import r1c
+from .diagnostics.slopes import suggest_discriminations
+from .diagnostics.tuning import tune_discriminations
 from .errors import ConvergenceWarning, DataError, OplmError
+from .estimation.access import responses_for
 from .estimation.calibrate import calibrate
 from .estimation.calibration import Calibration
 from .estimation.check import Check, check
-from .files.export import csv_text, json_text
-from .files.item_table import read_item_table
-from .files.reading import read
-from .models.base import Model
-from .models.rating_scale import RatingScale
-from .models.registry import MODELS, as_model
-from .models.unconstrained import OPLM
-from .responses.columns import as_code
-from .responses.responses import Responses
-from .tables import paragraph
+from .estimation.summary import heading
+from .files.export import csv_text, json_text, write_atomically
+from .files.fixed_width import read_fixed_width
+from .files.new_persons import read_new_persons
+from .files.reading import can_stream, read, read_chunks
+from .files.saving import load, save
+from .persons.abilities import abilities
+from .reporting.page import report
+from .reporting.sections import oplm_table
+from .tables import paragraph, text_table
+from .version import __version__
 
 NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-LIST_OPTIONS = ("items", "missing", "categories", "reverse")
-
-
-def _list(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",")]
+STREAM_FROM = 200_000_000  # cells, or bytes of text
+OUTPUTS = ("fit.json", "thresholds.csv", "items.csv", "item_fit.csv")
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="oplm", description="Calibrate polytomous test items.")
     parser.add_argument("--version", action="version", version=f"oplm {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, run, text in (
-        ("fit", _fit, "calibrate the items and print their thresholds"),
-        ("check", _check, "say what would stop or weaken a calibration"),
-    ):
-        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        command.set_defaults(run=run)
-        add = command.add_argument
-        add("file", help="a row per person and a column per item; - is standard input")
-        add("--model", choices=[*MODELS, "oplm"], help="default: pcm, or oplm with discriminations")
-        add("--discriminations", metavar="LIST|FILE", help="2,3,1 or a table: item, discrimination")
-        add("--person", metavar="COLUMN", help="the column that identifies the persons")
-        for option, meaning in zip(
-            LIST_OPTIONS,
-            (
-                "the item columns",
-                "codes that mean no answer, such as 9,-99",
-                "the codes from lowest to highest",
-                "items on which a high code means low ability",
-            ),
-            strict=True,
-        ):
-            add(f"--{option}", type=_list, action="extend", metavar="LIST", help=meaning)
-        add("--sep", help="the separator, if it is not found by itself")
-        add("--encoding", help="such as cp1250, if it is not found by itself")
-        add("--header", action=argparse.BooleanOptionalAction, help="whether line 1 has names")
-        add("--format", choices=["text", "csv", "json"], default="text")
+
+    def command(run: Callable, text: str, scoring: bool = True, model: bool = True) -> Callable:
+        own = commands.add_parser(run.__name__[1:], help=text, description=text, allow_abbrev=False)
+        own.set_defaults(run=run, format="text")
+        if not scoring:
+            own.add_argument("fit", help="a saved fit, or a .PAR or .CML file")
+        arguments.add_file_options(own)
+        if scoring:
+            arguments.add_scoring_options(own)
+        if model:
+            arguments.add_model_options(own)
+        if run is not _report:
+            own.add_argument("--format", choices=["text", "csv", "json"], default="text")
+        return own.add_argument
+
+    add = command(_fit, "calibrate the items and print their thresholds")
+    add("--fit-statistics", action="store_true", help="add S, M and R1c")
+    add(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="or OPLM's starred forms",
+    )
+    add(
+        "--stream",
+        action=argparse.BooleanOptionalAction,
+        help="read in chunks; default for large files",
+    )
+    add("--out", metavar="DIR", help=f"also write {', '.join(OUTPUTS[:3])} there")
+    command(_check, "say what would stop or weaken a calibration")
+    add = command(_suggest, "propose whole-number discriminations", model=False)
+    add("--geometric-mean", type=float, default=3, metavar="G")
+    add("--tune", action="store_true", help="then move them by the sign of M")
+    add = command(_score, "measure persons with saved parameters", scoring=False, model=False)
+    add("--method", choices=["wle", "ml", "eap", "map", "min-chi-square"], default="wle")
+    add("--out", metavar="FILE", help="write CSV there instead")
+    add = command(_report, "write a calibration's report as one HTML file")
+    add("--out", metavar="FILE", default="report.html", help="default: report.html")
     return parser
 
 
-def _responses(args: argparse.Namespace) -> Responses:
-    names = (*LIST_OPTIONS, "person", "sep", "encoding", "header")
-    return read(args.file, **{name: getattr(args, name) for name in names})
+def _tell(kind: str, *texts: str) -> None:
+    sys.stdout.flush()
+    for text in texts:
+        print(paragraph(arguments.as_flags(text), f"{kind}: "), file=sys.stderr)
 
 
-def _model(args: argparse.Namespace) -> Model:
-    if args.discriminations is None:
-        if args.model == "oplm":
-            raise DataError("--model oplm needs --discriminations, such as 2,3,1 or a file.")
-        return as_model(args.model or "pcm")
-    if args.model in ("pcm", "rasch"):
-        raise DataError(f"--model {args.model} has no discriminations. Use --model oplm.")
-    slopes: Any = [as_code(part) for part in _list(args.discriminations)]
-    if any(isinstance(slope, str) for slope in slopes):
-        table = read_item_table(args.discriminations, ("discrimination",))
-        slopes = table.set_index("item")["discrimination"]
-    return RatingScale(discriminations=slopes) if args.model == "rsm" else OPLM(slopes)
+def _print(
+    args: argparse.Namespace, text: Callable[[], str], table: pd.DataFrame, content: Any
+) -> None:
+    if args.format == "text":
+        print(text())
+    else:
+        print(csv_text(table) if args.format == "csv" else json_text(content), end="")
 
 
-def _as_flags(text: str) -> str:
-    """A message with its remedies spelled as on the command line."""
-
-    def flag(match: re.Match) -> str:
-        return f"--{match[1]} {re.sub(r'[][]|(?<=,) ', '', match[2] or '')}".rstrip()
-
-    options = "|".join((*LIST_OPTIONS, "person", "sep", "encoding"))
-    text = text.replace("header=True", "--header")
-    return re.sub(rf"\b({options})=(\[[^]]*\]|'[^']*'|-?\d+(?:\.\d+)?)?", flag, text)
-
-
-def _tell(kind: str, text: str) -> None:
-    print(paragraph(_as_flags(text), f"{kind}: "), file=sys.stderr)
+def _protect_inputs(args: argparse.Namespace, *outputs: Path) -> None:
+    inputs = [
+        path
+        for name in arguments.PATHS
+        if (path := getattr(args, name, None)) and os.path.exists(path)
+    ]
+    for output in outputs:
+        if output.exists() and any(output.samefile(path) for path in inputs):
+            raise DataError(
+                f"{output} is an input, and would be overwritten. Choose another --out."
+            )
 
 
-def _fit_content(fit: Calibration) -> dict[str, Any]:
+def _file_options(args: argparse.Namespace) -> dict[str, Any]:
+    person = args.person[0] if args.person and len(args.person) == 1 else args.person
+    if args.fixed_width:
+        return {
+            "positions": args.fixed_width,
+            "design": args.design,
+            "encoding": args.encoding,
+            "person": person,
+        }
+    if args.design:
+        raise DataError("--design is for fixed-width data. Give their format with --fixed-width.")
+    names = (*arguments.FILE_OPTIONS, "item", "response")
+    return {"person": person} | {
+        name: value for name in names if (value := getattr(args, name)) is not None
+    }
+
+
+def _responses(args: argparse.Namespace, may_stream: bool = False) -> Any:
+    options = _file_options(args) | arguments.scoring_of(args)
+    if args.fixed_width:
+        return read_fixed_width(args.file, **options)
+    wanted = getattr(args, "stream", None)
+    may_stream &= not (args.item or args.response or args.sheet)
+    if wanted and not may_stream:
+        raise DataError("--stream is for wide data by cml, mml or jml, without --fit-statistics.")
+    if may_stream and (wanted or (wanted is None and can_stream(args.file, STREAM_FROM))):
+        return read_chunks(args.file, **options)
+    return read(args.file, **options)
+
+
+def _calibrate(args: argparse.Namespace, may_stream: bool) -> Calibration:
+    model, method = arguments.model_of(args), arguments.method_of(args, args.run is _report)
+    anchors = arguments.anchors_of(args)
+    return calibrate(
+        _responses(args, may_stream),
+        model,
+        method,
+        anchors=anchors,
+        se=args.se,
+        threads=args.threads,
+    )
+
+
+def _fit(args: argparse.Namespace) -> int:
+    if args.out:
+        _protect_inputs(args, *(Path(args.out, name) for name in OUTPUTS))
+    fit = _calibrate(args, args.method in ("cml", "mml", "jml") and not args.fit_statistics)
     facts = ("loglik", "n_parameters", "aic", "bic", "converged", "iterations", "origin", "notes")
     tables = {name: getattr(fit, name) for name in ("items", "effects", "population")}
-    return {
+    content = {
         "model": type(fit.model).__name__,
         "method": type(fit.method).__name__,
         **{name: getattr(fit, name) for name in facts},
         "thresholds": fit.thresholds,
         **{name: table.reset_index() for name, table in tables.items() if table is not None},
     }
-
-
-def _fit(args: argparse.Namespace) -> int:
-    model = _model(args)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the notes say it
-        fit = calibrate(_responses(args), model)
-    if args.format == "text":
-        print(fit.summary(notes=False))
-    else:
-        print(
-            csv_text(fit.thresholds) if args.format == "csv" else json_text(_fit_content(fit)),
-            end="",
-        )
-    sys.stdout.flush()
-    for note in fit.notes:
-        _tell("note", note)
+    table, text, notes = fit.thresholds, fit.summary(notes=False), list(fit.notes)
+    if args.fit_statistics:
+        content["item_fit"] = statistics = item_fit(fit, args.exact)
+        table = table.join(statistics.iloc[:, 2:])
+        text = f"{heading(fit)}\n\n{text_table(oplm_table(fit, statistics, args.exact))}"
+        try:
+            test = r1c(fit, args.exact)
+        except OplmError as error:
+            notes.append(str(error))
+        else:
+            content["r1c"] = {"statistic": test.statistic, "df": test.df, "p": test.p}
+            text += f"\n\n{test}"
+    if args.out:
+        Path(args.out).mkdir(parents=True, exist_ok=True)
+        save(fit, Path(args.out, OUTPUTS[0]))
+        for name in OUTPUTS[1:]:
+            if (own := content.get(Path(name).stem)) is not None:
+                write_atomically(Path(args.out, name), [csv_text(own)])
+    _print(args, lambda: text, table, content)
+    _tell("note", *notes)
     return 0 if fit.converged else NOT_CONVERGED
 
 
 def _check(args: argparse.Namespace) -> int:
     try:
-        result = check(_responses(args), _model(args))
+        model, method = arguments.model_of(args), arguments.method_of(args)
+        data = _responses(args, args.method in ("cml", "mml", "jml"))
+        result = check(data, model, method, anchors=arguments.anchors_of(args))
     except DataError as error:
         result = Check((str(error),), ())
-    result = Check(tuple(map(_as_flags, result.errors)), tuple(map(_as_flags, result.notes)))
-    if args.format == "text":
-        print(result)
-    elif args.format == "csv":
-        print(csv_text(result.to_frame()), end="")
-    else:
-        print(json_text({"ok": result.ok, "errors": result.errors, "notes": result.notes}), end="")
+    result = Check(
+        *(tuple(map(arguments.as_flags, texts)) for texts in (result.errors, result.notes))
+    )
+    _print(
+        args,
+        result.__repr__,
+        result.to_frame(),
+        {"ok": result.ok, "errors": result.errors, "notes": result.notes},
+    )
     return 0 if result.ok else BAD_INPUT
 
 
-def _with_negative_lists(arguments: Sequence[str]) -> list[str]:
-    """argparse would take the -1,-9 after an option for another option."""
-    joined: list[str] = []
-    for argument in arguments:
-        if re.match(r"-\d", argument) and joined and re.fullmatch(r"--[a-z-]+", joined[-1]):
-            joined[-1] += f"={argument}"
-        else:
-            joined.append(argument)
-    return joined
+def _suggest(args: argparse.Namespace) -> int:
+    responses = _responses(args)
+    found = suggest_discriminations(responses, args.geometric_mean)
+    slopes = list(found.attrs["slopes"].values())
+    if args.tune:
+        found = tune_discriminations(responses, found).discriminations
+    table = found.reset_index().assign(slope=slopes)
+    _print(args, lambda: text_table(table), table, table)
+    _tell("note", *responses.notes)
+    return 0
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def _score(args: argparse.Namespace) -> int:
+    if args.out:
+        _protect_inputs(args, Path(args.out))
+    fit = arguments.parameters_of(args.fit) or load(args.fit)
+    responses = read_new_persons(fit, args.file, **_file_options(args))
+    measures = abilities(fit, responses, args.method)
+    persons = responses_for(fit, responses).persons
+    persons = persons.reset_index(drop=not any(persons.index.names))
+    persons = persons.rename(columns=lambda name: f"{name}_given" if name in measures else name)
+    table = persons.join(measures.reset_index(drop=True))
+    if args.out:
+        write_atomically(args.out, [csv_text(table)])
+    else:
+        _print(args, lambda: text_table(table), table, table)
+    _tell("note", *responses.notes)
+    return 0
+
+
+def _report(args: argparse.Namespace) -> int:
+    _protect_inputs(args, Path(args.out))
+    fit = _calibrate(args, may_stream=False)
+    report(fit, args.out, groups=args.groups, command=["oplm", *args.typed])
+    _tell("note", *fit.notes, f"The report is in {args.out}.")
+    return 0 if fit.converged else NOT_CONVERGED
+
+
+def main(typed: Sequence[str] | None = None) -> int:
     """Runs one command and returns the exit status."""
-    args = _parser().parse_args(
-        _with_negative_lists(sys.argv[1:] if arguments is None else arguments)
-    )
+    typed = sys.argv[1:] if typed is None else typed
+    args = _parser().parse_args(arguments.with_negative_lists(typed))
+    args.typed = list(typed)
     if hasattr(sys.stdout, "reconfigure"):
-        encoding = None if args.format == "text" else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        sys.stdout.reconfigure(
+            encoding=None if args.format == "text" else "utf-8", errors="backslashreplace"
+        )
     try:
-        return int(args.run(args))
-    except OplmError as error:
-        _tell("error", str(error))
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return INTERRUPTED
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the notes say it
+            warnings.showwarning = lambda message, *_: _tell("warning", str(message))  # type: ignore[assignment]
+            return int(args.run(args))
     except BrokenPipeError:
         # The reader, such as head, has had enough. Keep Python from complaining at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except OplmError as error:
+        _tell("error", str(error))
+        return BAD_INPUT
+    except OSError as error:
+        _tell("error", f"Cannot write {error.filename or 'the output'}: {error.strerror}.")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED

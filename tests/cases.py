@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import oplm
@@ -141,3 +142,47 @@ METHODS = {
     "pairwise": "pairwise",
     "prox": "prox",
 }
+
+
+def long_form(frame, blanks=False):
+    long = frame.rename_axis("id").reset_index().melt("id", var_name="item", value_name="resp")
+    return long if blanks else long.dropna()
+
+
+@st.composite
+def damaged(draw, content, most=4):
+    """With a few bytes changed, added or removed."""
+    content = bytearray(content)
+    for _ in range(draw(st.integers(0, most))):
+        at = draw(st.integers(0, len(content)))
+        new = draw(
+            st.one_of(
+                st.binary(max_size=2), st.text('019 ,"\n-.()[]{}eit', max_size=3).map(str.encode)
+            )
+        )
+        content[at : at + draw(st.integers(0, 3))] = new
+    return bytes(content)
+
+
+def assert_loads_whole(fit, folder):
+    oplm.save(fit, folder / "fit.json")
+    loaded = oplm.load(folder / "fit.json")
+    for name in (
+        "thresholds",
+        "items",
+        "effects",
+        "population",
+        "cov",
+        "history",
+        "displacement",
+        "score_parameters",
+    ):
+        if getattr(fit, name) is not None or getattr(loaded, name) is not None:
+            pd.testing.assert_frame_equal(
+                getattr(loaded, name), getattr(fit, name), check_exact=True
+            )
+    for name in ("loglik", "n_parameters", "aic", "bic", "converged", "notes", "origin"):
+        np.testing.assert_equal(getattr(loaded, name), getattr(fit, name))
+    oplm.save(loaded, folder / "again.json")
+    assert (folder / "again.json").read_bytes() == (folder / "fit.json").read_bytes()
+    return loaded

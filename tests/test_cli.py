@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import oplm
 from oplm.cli import main
 
-from .cases import DISCRIMINATIONS, ROOT, VERBAL, reference
+from .cases import DISCRIMINATIONS, ROOT, VERBAL, long_form, reference
 
 
 @pytest.fixture
@@ -129,3 +130,114 @@ def test_an_unbuilt_tree_says_what_to_do(tmp_path):
         [sys.executable, "-c", "import oplm"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "pip install -e ." in done.stderr
+
+
+def table_of(out):
+    return pd.read_csv(io.StringIO(out))
+
+
+def test_method_algorithm_groups_and_weights(run, tmp_path):
+    data = pd.read_csv(VERBAL).assign(w=lambda frame: 1 + frame.index % 2)
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    expected = oplm.calibrate(oplm.read(path, weights="w"), "rsm", oplm.MML("em", "gender"))
+    flags = "--model rsm --method mml --algorithm em --groups gender --weights w --format json"
+    for extra in ([], ["--stream"]):
+        content = json.loads(run("fit", path, *flags.split(), *extra)[1])
+        assert_allclose(content["loglik"], expected.loglik)
+        assert [row["group"] for row in content["population"]] == ["female", "male"]
+
+
+def test_what_is_exported_reads_back_as_the_same_items(run, verbal, tmp_path):
+    names = {
+        "S1WantCurse": "=cmd()",
+        "S1DoCurse": "007",
+        "S1WantScold": "NA",
+        "S1DoScold": "'-a, b",
+    }
+    verbal.rename(columns=names).assign(same=1).to_csv(path := tmp_path / "data.csv", index=False)
+    slopes = ",".join(map(str, [*DISCRIMINATIONS, 1]))
+    first = run(
+        "fit",
+        path,
+        "--discriminations",
+        slopes,
+        "--out",
+        out := tmp_path / "out",
+        "--format",
+        "csv",
+    )[1]
+    assert (out / "thresholds.csv").read_text() == first
+    for anchors in ("thresholds.csv", "fit.json"):
+        content = json.loads(
+            run(
+                "fit",
+                path,
+                "--discriminations",
+                out / "items.csv",
+                "--anchors",
+                out / anchors,
+                "--format",
+                "json",
+            )[1]
+        )
+        assert (content["n_parameters"], round(content["loglik"], 5)) == (0, -4899.57271)
+    status, _, err = run("fit", path, "--discriminations", out / "items.csv", "--out", out)
+    assert (status, "is an input" in err) == (2, True)
+
+
+def test_scores_from_a_table(run, verbal, tmp_path):
+    scores = pd.DataFrame({"item": verbal.columns, "scores": ["0 1 3", "0 2 3", "0 1 2"] * 8})
+    scores.to_csv(tmp_path / "scores.csv", index=False)
+    out = run("fit", VERBAL, "--scores", tmp_path / "scores.csv", "--format", "csv")[1]
+    assert_allclose(table_of(out)["threshold"], reference("cml_nominal")["threshold"], atol=1e-7)
+    (tmp_path / "again.csv").write_text(out)
+    assert run("fit", VERBAL, "--scores", tmp_path / "again.csv", "--format", "csv")[1] == out
+
+
+def test_score_applies_the_saved_coding_to_wide_long_and_fixed_width_files(run, verbal, tmp_path):
+    raw = verbal.iloc[:, :6].map("ABC".__getitem__).mask(verbal.iloc[:, 6:12].to_numpy() == 2)
+    raw.rename_axis("id").to_csv(wide := tmp_path / "wide.csv")
+    assert run("fit", wide, "--key", "AAAAAA", "--omitted", "", "--out", tmp_path)[0] == 0
+    expected = oplm.abilities(oplm.calibrate(raw == "A"))["theta"]
+    long_form(raw, blanks=True).to_csv(tmp_path / "long.csv", index=False)
+    (tmp_path / "fixed.dat").write_text(
+        "".join("1" + "".join(row) + "\n" for row in raw.fillna(" ").to_numpy())
+    )
+    pd.DataFrame({"booklet": 1, "position": range(1, 7), "item": raw.columns}).to_csv(
+        tmp_path / "design.csv", index=False
+    )
+    for source in (
+        [wide],
+        [tmp_path / "long.csv"],
+        [tmp_path / "fixed.dat", "--fixed-width", "(i1,6i1)", "--design", tmp_path / "design.csv"],
+    ):
+        out = run("score", tmp_path / "fit.json", *source, "--format", "csv")[1]
+        assert_allclose(table_of(out)["theta"], expected, atol=1e-9)
+    assert run("score", tmp_path / "fit.json", wide, "--out", wide)[0] == 2
+    assert run("score", tmp_path / "fit.json", wide, "--out", tmp_path / "new.csv")[0] == 0
+    assert pd.read_csv(tmp_path / "new.csv").columns.tolist() == [
+        "id",
+        "score",
+        "theta",
+        "se",
+        "status",
+    ]
+
+
+def test_suggest_feeds_fit_statistics(run, tmp_path):
+    (tmp_path / "a.csv").write_text(run("suggest", VERBAL, "--format", "csv")[1])
+    out = run("fit", VERBAL, "--discriminations", tmp_path / "a.csv", "--fit-statistics")[1]
+    responses = oplm.read(VERBAL)
+    test = oplm.r1c(oplm.calibrate(responses, oplm.OPLM(oplm.suggest_discriminations(responses))))
+    assert f"R1c = {test.statistic:.3f}" in out
+    out = run("fit", VERBAL, "--fit-statistics", "--no-exact")[1]
+    assert "item category A B SE S* DF P M* M2* M3*" in " ".join(out.split())
+    assert "S1DoCurse 1 1 -1.342 0.154 8.877 5 0.114 -1.513 -0.702 -0.537" in " ".join(out.split())
+
+
+def test_report(run, tmp_path):
+    items = ["--items", "S1DoCurse,S2DoCurse,S3DoCurse"]
+    assert run("report", VERBAL, *items, "--groups", "gender", "--out", tmp_path / "r.html")[0] == 0
+    assert "p_adjusted" in (tmp_path / "r.html").read_text("utf-8")
+    status, _, err = run("report", VERBAL, *items, "--out", tmp_path / "absent" / "r.html")
+    assert (status, "Cannot write" in err) == (2, True)

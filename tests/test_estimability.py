@@ -44,7 +44,7 @@ def test_categories_of_extreme_persons_go_until_nothing_changes():
     # Without the first of these, the second has the highest score left.
     fit = oplm.calibrate([*core, [2, 2, 1], [2, 1, 1]])
     assert_same_fit(fit, oplm.calibrate(core))
-    assert has_note(fit, "Chosen only by", "2 of 0", "2 of 1")
+    assert has_note(fit, "Chosen only by", "2 of 0 and 1")
 
 
 def test_constant_and_empty_items_are_set_aside(verbal, pcm):

@@ -11,6 +11,7 @@ from ..estimation.calibration import Calibration
 from ..estimation.cml.log_linear import LogLinear
 from ..estimation.cml.method import CML
 from ..estimation.mml.method import MML
+from ..responses.groups import read_groups
 from ..responses.responses import Responses
 from .basis import require_frequencies
 from .results import ChiSquareTest
@@ -83,7 +84,12 @@ def _same(one: Responses, other: Responses) -> bool:
 
 def _nested(small: Calibration, large: Calibration) -> bool:
     """Whether the larger model can have the smaller one's estimates, on some origin."""
-    groups = [fit.method.populations(responses_for(fit)) for fit in (small, large)]
+    groups = [
+        None
+        if (by := fit.method.grouping) is None
+        else read_groups(by, responses_for(fit), "groups")
+        for fit in (small, large)
+    ]
     if groups[0] and (
         not groups[1] or pd.Series(groups[0][0]).groupby(groups[1][0]).nunique().max() > 1
     ):

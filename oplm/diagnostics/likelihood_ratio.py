@@ -14,9 +14,9 @@ from ..arrays import Ints
 from ..errors import DataError
 from ..estimation.calibration import Calibration
 from ..estimation.scoring import counted_scores, person_totals, score, top_scores
+from ..estimation.screening_notes import category_listing
 from ..models.base import per_item, snapshot
 from ..models.layout import Layout, attainable_scores
-from ..phrases import listing
 from ..responses.groups import read_groups
 from ..responses.options import known_names
 from ..responses.responses import Responses
@@ -201,9 +201,6 @@ def _parts(fits: list[Calibration], labels: pd.Index) -> pd.DataFrame:
 def _lost(whole: Calibration, part: Calibration, where: str, items: Any = True) -> str:
     layout = whole._layout
     lost = layout.kept & ~part._layout.kept & np.reshape(items, (-1, 1))
-    places = [
-        f"{layout.codings[i].categories[j]!r} of {layout.names[i]}" for i, j in np.argwhere(lost)
-    ]
-    if not places:
+    if not lost.any():
         return ""
-    return f"Without a parameter in {where}, which lowers df: the categories {listing(places)}."
+    return f"Without a parameter in {where}, which lowers df: {category_listing(lost, layout)}."

@@ -59,7 +59,7 @@ def r1c(fit: Calibration, exact: bool = True) -> R1c:
     >>> r1c(oplm.calibrate(oplm.simulate([-1, 0, 0, 1] * 3, 2000, seed=1))).df
     33
     """
-    require_cml(fit, "r1c")
+    responses = require_cml(fit, "r1c")
     layout, basis = fit._layout, basis_of(fit)
     table, cells = basis.table, basis.table.cells
     persons = np.bincount(cells.booklet, cells.weight)
@@ -105,6 +105,8 @@ def r1c(fit: Calibration, exact: bool = True) -> R1c:
         rows, pd.Index(numbers, name="booklet"), ["items", "persons", "groups", "statistic", "rank"]
     )
     expected = np.concatenate(expectations)
+    if responses.weights is None:
+        parts = parts.astype({"persons": int})
     sparse = pd.Series(
         {"counts": len(expected), "below_5": (expected < 5).sum(), "below_1": (expected < 1).sum()}
     )

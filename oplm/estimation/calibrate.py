@@ -16,15 +16,17 @@ from ..models.base import Model
 from ..models.constraint import constrain
 from ..models.registry import as_model
 from ..phrases import counted
-from ..responses.responses import as_responses
+from ..responses.responses import Responses, as_responses
 from ..threads import available
 from .calibration import Calibration
+from .chunks import add_up, in_chunks
 from .estimates import Estimates
 from .limits import require_room_for_information
 from .method import Method, Run, Solution
 from .origin import ORIGINS, origin_weights
 from .problem import Problem, pose
 from .registry import as_method
+from .totals import Totals
 from .trace import Progress
 
 
@@ -43,7 +45,9 @@ def calibrate(
     Parameters
     ----------
     data : Responses, DataFrame or 2-D array
-        A row per person and a column per item; NaN or NA where an item was not answered.
+        A row per person and a column per item; NaN or NA where an item was not answered. For CML,
+        MML and JML also an iterable of such chunks, as from `read_chunks`, or a Dask DataFrame;
+        then only the tallies are kept.
     model : str or model
         ``"pcm"``, ``"rasch"`` or ``"rsm"``, or an object such as ``OPLM(discriminations)``.
     method : str or method
@@ -88,10 +92,12 @@ def calibrate(
 
 def fit_with_notes(data: Any, model: Model, method: Method, anchors: Any, run: Run) -> Calibration:
     """`calibrate`, for callers who want the notes even when it raises."""
-    responses = as_responses(data, run.threads)
+    if in_chunks(data):
+        source: Responses | Totals = add_up(data, model, method.grouping, run)
+    else:
+        source = as_responses(data, run.threads)
     table = anchors.thresholds if isinstance(anchors, Calibration) else anchors
-    groups = method.populations(responses)
-    problem = pose(responses, model, table, method.screening, groups, run.threads, run.notes)
+    problem = pose(source, model, table, method.screening, method.grouping, run.threads, run.notes)
     if run.se and problem.constraint.size and method.has_standard_errors:
         require_room_for_information(problem.layout, "se=False")
     solution = method.solve(problem, replace(run, se=run.se and method.has_standard_errors))
@@ -114,12 +120,14 @@ def fit_with_notes(data: Any, model: Model, method: Method, anchors: Any, run: R
 def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) -> Calibration:
     layout, constraint = problem.layout, problem.constraint
     answered = problem.complete.weight.sum(axis=1)
-    weighted = problem.responses.weights is not None
+    source = problem.source
+    responses = source if isinstance(source, Responses) else None
+    weighted = not np.array_equal(problem.complete.weight, problem.complete.persons)
     free_origin = constraint.shift is not None
     fit = Calibration(
         model=problem.model,
         method=method,
-        responses=problem.responses,
+        responses=responses,
         loglik=solution.loglik,
         n_parameters=len(solution.parameters)
         + int(solution.extra_parameters)
@@ -136,14 +144,14 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
         _anchored=problem.anchored_steps,
         _displacement=solution.displacement,
         _effect_names=constraint.names,
-        _variables=tuple(problem.responses.persons.columns),
+        _variables=source.variables if isinstance(source, Totals) else tuple(source.persons),
         _constraint=constraint,
         _full_likelihood=solution.full_likelihood,
         _abilities=solution.abilities,
         _extreme_items=solution.extreme_items,
         _diagonal_item_se=solution.diagonal_item_se if run.se else None,
         _groups=solution.groups,
-        _grouping=getattr(method, "groups", None),
+        _grouping=method.grouping,
         _score_parameters=solution.score_parameters,
     )
     if not free_origin:

@@ -67,6 +67,8 @@ class Calibration:
     _grouping: Any = None  # what put the persons in those groups: a column's name, or labels
     _score_parameters: pd.DataFrame | None = None
     _constraint: Constraint | None = None  # None after loading
+    _label_length: int | None = None  # to which the item names were cut
+    _prior: tuple[float, float] | None = None  # the persons' mean and SD, saved in their place
     _full_likelihood: bool = True
     _abilities: Floats | None = None
     _extreme_items: Floats | None = None
@@ -111,16 +113,20 @@ class Calibration:
         The threshold is the ability at which the category and the one below it are equally likely.
         """
         layout, steps = self._layout, self._steps
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
-                "item": layout.step_names,
-                "category": layout.step_code_column,
+                "item": layout.step_names.copy(deep=True),
+                "category": layout.step_code_column.copy(),
                 "score": layout.score[layout.upper],
                 "threshold": np.where(layout.gap > 0, steps, np.nan),
                 "se": np.where(layout.gap > 0, self._se[: len(steps)], np.nan),
                 "delta": layout.deltas(steps)[layout.upper],
-            }
+            },
+            copy=False,
         )
+        if self._label_length:
+            table.attrs["label_length"] = self._label_length
+        return table
 
     @property
     def items(self) -> pd.DataFrame:
@@ -221,6 +227,7 @@ class Calibration:
             _estimates=self._estimates.centred(weights, overwrite),
             _score_parameters=scores,
             _abilities=abilities,
+            _prior=self._prior and (self._prior[0] - level, self._prior[1]),
             _extreme_items=extreme_items,
         )
 

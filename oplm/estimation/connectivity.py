@@ -51,17 +51,20 @@ class _Graph:
         return [*found, left] if left.any() else found
 
 
-def require_connected(problem: Problem, directed: bool = True, anchors: bool = True) -> None:
-    """Raises unless every item can be compared, both ways, with the anchors or with all others."""
-    if not problem.model.items_move_alone:
-        return
+def require_connected(problem: Problem, directed: bool = True, anchors: bool = True) -> bool:
+    """Raises unless every item can be compared, both ways, with the anchors or with all others.
+
+    Returns whether the graph could tell; if not, the information matrix will.
+    """
+    if not problem.model.items_move_alone or not isinstance(problem.source, Responses):
+        return False
     layout = problem.layout
     graph = _Graph(problem.responses, layout)
     seeds = np.zeros_like(graph.nodes)
     seeds[np.flatnonzero(layout.fitted)[problem.anchored_items]] = anchors
     subsets = graph.subsets(seeds, directed)
     if len(subsets) <= 1:
-        return
+        return True
     if len(by_design := graph.subsets(seeds, directed=False)) > 1:
         subsets = by_design
         cause = "no person answered items from two of them"

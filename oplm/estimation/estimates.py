@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..arrays import Floats
+from .curvature import mirror_lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,10 @@ class Estimates:
     cov: Floats | None
     shift: Floats  # how each value moves when all thresholds rise by 1
     cov_follows_origin: bool = True
+
+    def __post_init__(self) -> None:
+        if self.cov is not None:
+            mirror_lower(self.cov)  # rounding leaves the two triangles a few bits apart
 
     @property
     def se(self) -> Floats:

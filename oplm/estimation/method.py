@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..errors import OplmError
 from ..phrases import choices
-from ..responses.responses import Responses
 from .problem import Problem
 from .screening import Screening
 from .trace import Progress
@@ -87,8 +86,9 @@ class Method:
     def screening(self) -> Screening:
         return Screening()
 
-    def populations(self, responses: Responses) -> tuple[Ints, pd.Index] | None:
-        """Each person's group and the groups' labels, where the method tells groups apart."""
+    @property
+    def grouping(self) -> Any:
+        """What puts the persons in populations, where the method tells groups apart."""
         return None
 
     def solve(self, problem: Problem, run: Run) -> Solution:

@@ -4,30 +4,31 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints, runs
-from ..errors import DataError, EstimabilityError
-from ..models.anchors import Anchors, read_anchors, widen_scale
+from ..errors import EstimabilityError, OplmError
+from ..models.anchors import Anchors, read_anchors, wider_codings
 from ..models.base import Design, Model
 from ..models.constraint import Constraint, constrain
 from ..models.layout import Layout
 from ..phrases import counted, named
 from ..responses.coding import Coding, on_scale
+from ..responses.groups import read_groups
 from ..responses.responses import Responses
 from .direction import opposed_items
 from .screening import Screening, screen
 from .screening_notes import screening_notes
-from .tally import Cells, Tally, tally
-
-MAX_SCORE = 100_000
+from .tally import Cells, Tally, checked_scores, tally
+from .totals import Totals
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    responses: Responses
+    source: Responses | Totals
     model: Model
     layout: Layout
     design: Design | None
@@ -38,6 +39,15 @@ class Problem:
     cells: Cells  # on the fitted items, with scores counted from each booklet's lowest
     groups: pd.Index | None  # the labels of the cells' groups
     sole_category: Ints  # of an item that was set aside as constant; else -1
+
+    @property
+    def responses(self) -> Responses:
+        if isinstance(self.source, Totals):
+            raise OplmError(
+                "This method needs every person's answers, and of data in chunks only the tallies "
+                "are kept. Use CML, MML or JML, or read the data into memory."
+            )
+        return self.source
 
     @cached_property
     def anchored_items(self) -> Ints:
@@ -53,28 +63,31 @@ class Problem:
 
 
 def pose(
-    responses: Responses,
+    source: Responses | Totals,
     model: Model,
     anchor_table: object,
     rules: Screening,
-    groups: tuple[Ints, pd.Index] | None,
+    groups: Any,
     threads: int,
     notes: list[str],
 ) -> Problem:
     """Tallies and screens the data. Appends to notes as it goes, so that they outlive an error."""
-    anchor_notes: list[str] = []
-    rows = None
+    notes += source.notes
+    names, codings, rows = source.items, source.codings, None
     if anchor_table is not None:
-        rows = read_anchors(anchor_table, responses.items, anchor_notes)
-        responses = widen_scale(responses, rows)
-    notes += [*responses.notes, *anchor_notes]
-    names, codings = responses.items, responses.codings
-    scores = model.category_scores(names, codings)
-    _refuse_long_booklets(responses, scores)
-    complete = tally(responses, scores, threads, groups[0] if groups else None)
+        rows = read_anchors(anchor_table, names, notes)
+        codings = wider_codings(names, codings, rows, notes)
+    if isinstance(source, Totals):
+        source = source.on_scales(codings, model)
+        scores, complete, labels = source.scores, source.tally, source.groups
+    else:
+        source = source._on_scales(codings)
+        number, labels = (None, None) if groups is None else read_groups(groups, source, "groups")
+        scores = checked_scores(source, model)
+        complete = tally(source, scores, threads, number)
     seen = complete.persons > 0
     model.check_categories(names, codings, seen)
-    anchors = Anchors.place(rows, responses, scores, seen) if rows else None
+    anchors = Anchors.place(rows, names, codings, scores, seen) if rows else None
 
     def support(observed: Bools) -> Bools:
         supported = anchors.support(observed) if anchors else observed
@@ -96,7 +109,11 @@ def pose(
             "categories. Persons with the lowest or highest possible score, or with one answer, do "
             "not count. Check the coding, or add persons or items."
         )
-    if (opposed := opposed_items(responses, complete.weight, layout.fitted)).any():
+    if isinstance(source, Totals):
+        opposed = source.opposed & layout.fitted
+    else:
+        opposed = opposed_items(source, complete.weight, layout.fitted)
+    if opposed.any():
         notes.append(
             f"Persons who score high on the rest score low on {named('item', names[opposed])}. "
             f"Check the key, or read the data with reverse={names[opposed].tolist()}."
@@ -118,7 +135,7 @@ def pose(
             )
         anchored_steps = runs(first, stop - first)
     return Problem(
-        responses,
+        source,
         model,
         layout,
         design,
@@ -127,7 +144,7 @@ def pose(
         complete,
         left.weight[kept],
         on_layout(left.cells, layout),
-        groups[1] if groups else None,
+        labels,
         sole,
     )
 
@@ -145,12 +162,3 @@ def on_layout(cells: Cells, layout: Layout) -> Cells:
     """Numbers the items among the fitted ones, and counts scores from each booklet's lowest."""
     cells = replace(cells, booklets=cells.booklets.only(layout.fitted, renumber=True))
     return replace(cells, score=cells.score - cells.booklet_sum(layout.lowest))
-
-
-def _refuse_long_booklets(responses: Responses, scores: Ints) -> None:
-    highest = responses.answers.booklets.sum_by_booklet(np.ptp(scores, axis=1)).max()
-    if highest > MAX_SCORE:
-        raise DataError(
-            f"A person can score up to {highest:,}, and the limit is {MAX_SCORE:,}. Use smaller "
-            "discriminations or category scores, or fewer items per person."
-        )

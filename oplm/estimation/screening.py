@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Ints
-from .tally import Cells, Tally
+from .tally import Tally
 
 
 @dataclass(frozen=True)
@@ -94,16 +94,5 @@ def _without_revealed(tally: Tally, scores: Ints, kept: Bools, rules: Screening)
         return None
     cells = cells.take(~removed)
     for rest in leftovers:
-        cells = _joined(cells, rest)
+        cells = cells.joined(rest)
     return Tally(persons, np.where(persons > 0, weight, 0), cells)
-
-
-def _joined(first: Cells, second: Cells) -> Cells:
-    return Cells(
-        first.booklets.joined(second.booklets),
-        np.concatenate([first.booklet, second.booklet + len(first.booklets)]),
-        *(
-            np.concatenate([getattr(first, column), getattr(second, column)])
-            for column in ("group", "score", "persons", "weight")
-        ),
-    )

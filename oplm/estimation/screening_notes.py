@@ -54,19 +54,20 @@ def screening_notes(
         (outside, "Unobserved at an end of the scale, so without a threshold"),
     ):
         if which.any():
-            notes.append(f"{text}: {_categories(which, layout)}.")
+            notes.append(f"{text}: {category_listing(which, layout)}.")
     rare = (left.persons > 0) & (left.persons < FEW_PERSONS)
     if rare.any() and not constrained:
         notes.append(
             f"Chosen by fewer than {FEW_PERSONS} persons who count, so poorly determined: "
-            f"{_categories(rare, layout)}."
+            f"{category_listing(rare, layout)}."
         )
     return notes
 
 
-def _categories(which: Bools, layout: Layout) -> str:
-    places = [
-        f"{layout.codings[i].categories[j]!r} of {layout.names[i]}"
-        for i, j in np.argwhere(which).tolist()
-    ]
-    return f"{'category' if len(places) == 1 else 'categories'} {listing(places, 5)}"
+def category_listing(which: Bools, layout: Layout) -> str:
+    """As in "category 2 of a and b; category 0 of c"."""
+    by_code: dict[object, list] = {}
+    for i, j in np.argwhere(which).tolist():
+        by_code.setdefault(layout.codings[i].categories[j], []).append(layout.names[i])
+    parts = [f"category {code!r} of {listing(names, 5)}" for code, names in by_code.items()]
+    return "; ".join(parts[:5] + [f"and {len(parts) - 5} more codes"] * (len(parts) > 5))

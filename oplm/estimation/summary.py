@@ -52,8 +52,12 @@ def _tables(fit: Calibration) -> list[pd.DataFrame]:
     return [thresholds, *(table.reset_index() for table in others)]
 
 
+def heading(fit: Calibration) -> str:
+    return "\n".join([title(fit), *(f"  {name:<15} {fact}" for name, fact in facts(fit))])
+
+
 def as_text(fit: Calibration, max_rows: int | None, notes: bool) -> str:
-    parts = ["\n".join([title(fit), *(f"  {name:<15} {fact}" for name, fact in facts(fit))])]
+    parts = [heading(fit)]
     parts += [text_table(table, max_rows) for table in _tables(fit)]
     if notes and fit.notes:
         parts.append("\n".join(["Notes", *(paragraph(note, "- ") for note in fit.notes)]))

@@ -10,10 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, starts
+from ..errors import DataError
 from ..kernels import tally as kernel
+from ..models.base import Model
 from ..responses.booklets import Booklets
 from ..responses.responses import Responses
 from ..threads import worthwhile
+
+MAX_SCORE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,17 @@ class Cells:
         columns: tuple = self.booklet, self.group, self.score, self.persons, self.weight
         return Cells(self.booklets, *(column[chosen] for column in columns))
 
+    def joined(self, other: Cells) -> Cells:
+        """With the other's booklets and cells after these."""
+        return Cells(
+            self.booklets.joined(other.booklets),
+            np.concatenate([self.booklet, other.booklet + len(self.booklets)]),
+            *(
+                np.concatenate([getattr(self, column), getattr(other, column)])
+                for column in ("group", "score", "persons", "weight")
+            ),
+        )
+
     def compact(self) -> Cells:
         """Without the booklets that have no cell."""
         used = np.diff(self.start) > 0
@@ -63,6 +78,17 @@ class Tally:
     persons: Ints  # by item and category number
     weight: Floats
     cells: Cells
+
+
+def checked_scores(responses: Responses, model: Model) -> Ints:
+    scores = model.category_scores(responses.items, responses.codings)
+    highest = responses.answers.booklets.sum_by_booklet(np.ptp(scores, axis=1)).max()
+    if highest > MAX_SCORE:
+        raise DataError(
+            f"A person can score up to {highest:,}, and the limit is {MAX_SCORE:,}. Use smaller "
+            "discriminations or category scores, or fewer items per person."
+        )
+    return scores
 
 
 def tally(responses: Responses, scores: Ints, threads: int, groups: Ints | None = None) -> Tally:

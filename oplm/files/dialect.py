@@ -63,7 +63,7 @@ def _separator(lines: list[str]) -> str:
     return best if fits[best][0] > 0 else SPACES if fits[SPACES][0] >= 0.5 else ","
 
 
-def _value(cell: str, labels: Collection[Code] = ()) -> Code | None:
+def cell_value(cell: str, labels: Collection[Code] = ()) -> Code | None:
     return as_code(
         cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell.strip()) else cell, labels
     )
@@ -118,7 +118,7 @@ def sniff(
         raise DataError(f"sep must be one character, such as ';' or ' '; got {separator!r}.")
     separator = separator or _separator(lines[skipped:])
     rows = list(records(lines, separator, skipped))
-    values = [[_value(cell) for cell in cells] for _, cells in rows]
+    values = [[cell_value(cell) for cell in cells] for _, cells in rows]
     if not any(value is not None for row in values for value in row):
         raise DataError("There are no data. The file needs a row per person and a column per item.")
     if titles := count_titles(values):

@@ -11,12 +11,12 @@ from ..phrases import listing
 from ..responses.columns import as_code
 from ..responses.options import refuse_repeats
 from .export import unguard
-from .reading import naming, tidy
-from .source import Source
+from .source import Source, naming
 from .text import TextTable
+from .tidy import tidy
 
 
-def read_item_table(path: Any, needed: tuple[str, ...]) -> pd.DataFrame:
+def read_item_table(path: Any, needed: tuple[str, ...] = ()) -> pd.DataFrame:
     """With lower-case column names, and item names as they are in a data file's header."""
     source = Source(path)
     with naming(source):

@@ -2,107 +2,171 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+import os
+import re
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..phrases import counted
-from ..responses.options import declared_labels
-from ..responses.responses import Responses, from_table
-from .source import Source
+from ..responses.columns import Place
+from ..responses.long import read_long
+from ..responses.responses import Responses, read_part
+from ..responses.rules import Rules
+from ..responses.wide import read_wide
+from .binary import BinaryTable, kind_of
+from .source import Source, naming
 from .text import TextTable
+from .tidy import tidy
 
-
-@contextmanager
-def naming(source: Source) -> Iterator[None]:
-    """Puts the file's name before any error that lacks it."""
-    try:
-        yield
-    except DataError as error:
-        raise DataError(
-            str(error) if source.name in str(error) else f"{source.name}: {error}"
-        ) from None
+_LONG_COLUMNS = (
+    ("id", "person", "subject", "person_id"),
+    ("item", "item_id"),
+    ("resp", "response", "answer", "item_score", "score"),
+)
 
 
 def read(
     path: Any,
     *,
-    person: Hashable | None = None,
-    items: Iterable[Hashable] | None = None,
-    missing: Any = None,
-    categories: Any = None,
-    weights: Any = None,
-    reverse: Any = None,
+    person: Hashable | list | None = None,
+    item: Hashable | None = None,
+    response: Hashable | None = None,
     sep: str | None = None,
     encoding: str | None = None,
     header: bool | None = None,
+    sheet: str | None = None,
+    **options: Any,
 ) -> Responses:
-    """Read a text file with a row per person and a column per item.
+    """Read responses from a text, Excel, SPSS, Stata or Parquet file.
 
     Parameters
     ----------
     path : str, path or open file
-        ``"-"`` is standard input.
-    person, items, missing, categories, weights, reverse
-        As in `Responses.from_wide`.
-    sep, encoding, header : optional
+        ``"-"`` is standard input. It may be gzipped.
+    person : str, optional
+        The column that identifies the persons; for long data also a list of columns.
+    item, response : str, optional
+        The columns of long data, with a row per answer. Usual names such as ``id, item, resp`` are
+        found without these.
+    sep, encoding, header, sheet : optional
         Found from the file unless given.
+    **options
+        ``items, missing, categories, weights, reverse, key, collapse, omitted``, as in
+        `Responses.from_wide`.
 
     Raises
     ------
     DataError
         With the line and column at fault, and the option that resolves it.
+
+    Examples
+    --------
+    >>> import io
+    >>> read(io.StringIO("id;q1;q2\\nann;0;2\\nbob;1;9\\n"), person="id", missing=9)
+    Responses(2 persons, 2 items, 2 booklets)
     """
     source = Source(path)
     notes: list[str] = []
     with naming(source):
-        table = TextTable(source, notes, sep, encoding, header, declared_labels(categories))
-        frame = tidy(table.frame(), notes)
-        rows = frame.index
-        responses = from_table(
-            frame.reset_index(drop=True),
-            person=person,
-            items=items,
-            missing=missing,
-            categories=categories,
-            weights=weights,
-            reverse=reverse,
-            place=lambda row: table.place(rows[row]),
-        )
-    return replace(responses, notes=(*notes, *responses.notes))
+        table = open_table(source, notes, sep, encoding, header, sheet, options.get("categories"))
+        frame, place = load_table(table, notes)
+        if long := long_columns(frame.columns, person, item, response):
+            fields = read_long(frame, *long, place=place, **options)
+        else:
+            fields = read_wide(frame, person=person, place=place, **options)
+    fields["persons"] = table.labelled(fields["persons"])
+    return Responses(**{**fields, "notes": (*notes, *fields["notes"])})
 
 
-def _blank(series: pd.Series) -> np.ndarray:
-    blank = series.isna()
-    if not pd.api.types.is_numeric_dtype(series.dtype):
-        blank |= series.astype(str).str.strip() == ""
-    return blank.to_numpy()
+def read_chunks(
+    path: Any,
+    *,
+    sep: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    **options: Any,
+) -> Iterator[Responses]:
+    """Read a wide text or Parquet file a part at a time, for `calibrate` or `check`.
+
+    Takes the options of `read`; ``weights`` names a column. The first part decides which columns
+    are items. A part is only meant to be added up: its scale holds just the codes that it has.
+
+    Examples
+    --------
+    >>> import io, oplm
+    >>> oplm.calibrate(read_chunks(io.StringIO("a,b\\n0,1\\n1,0\\n"))).converged
+    True
+    """
+    source = Source(path)
+    notes: list[str] = []
+    with naming(source):
+        table = open_table(source, notes, sep, encoding, header, None, options.get("categories"))
+        for chunk in table.chunks():
+            if long_columns(chunk.columns, None, None, None):
+                raise DataError(
+                    "Long data cannot be read in chunks, since a person may span several. Use read."
+                )
+            frame = tidy(chunk, notes)
+            if not len(frame):
+                continue
+            part = read_part(frame, place=_places(table.place, frame.index), **options)
+            options["items"] = part.items
+            yield replace(part, notes=(*notes, *part.notes))
 
 
-def tidy(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Without the empty rows and unnamed empty columns that spreadsheets leave around a table."""
-    names = frame.columns.tolist()
-    unnamed = [place for place, name in enumerate(names) if name == ""]
-    spare = [place for place in unnamed if _blank(frame.iloc[:, place]).all()]
-    for number, place in enumerate(place for place in unnamed if place not in spare):
-        names[place] = f"column{place + 1}" if number or place > len(spare) else "row_id"
-    frame = frame.set_axis(names, axis=1)
-    if spare:
-        frame = frame.iloc[:, [place for place in range(len(names)) if place not in spare]]
+def can_stream(path: str, size: int) -> bool:
+    """Whether this is a wide text or Parquet file with at least that many bytes or cells."""
+    if not os.path.isfile(path):
+        return False
+    source = Source(path)
+    with naming(source):
+        if (kind := kind_of(source)) == "Parquet":
+            cells, names = BinaryTable(source, kind, [], None, None).shape()
+        elif kind is None:
+            cells = os.path.getsize(path) * (8 if path.lower().endswith(".gz") else 1)
+            names = re.split(r'[\s,;|"]+', source.head(4096).decode(errors="ignore"))
+        else:
+            return False
+    return cells >= size and not long_columns(pd.Index(names), None, None, None)
 
-    empty = np.ones(len(frame), bool)
-    for _, series in frame.items():
-        if not (empty := empty & _blank(series)).any():
-            return frame
-    # Where a column is filled in every other row, as an id is, an empty row is nobody. Otherwise
-    # it is a person without answers, unless it is at the end.
-    if not any((_blank(series) == empty).all() for _, series in frame.items()):
-        empty = np.logical_and.accumulate(empty[::-1])[::-1]
-    if empty.any():
-        notes.append(f"Skipped, being empty: {counted(empty.sum(), 'row')}.")
-    return frame[~empty]
+
+def open_table(
+    source: Source,
+    notes: list[str],
+    sep: str | None,
+    encoding: str | None,
+    header: bool | None,
+    sheet: str | None,
+    categories: Any,
+) -> TextTable | BinaryTable:
+    if kind := kind_of(source):
+        return BinaryTable(source, kind, notes, sheet, header)
+    return TextTable(
+        source, notes, sep, encoding, header, Rules(None, categories=categories).labels()
+    )
+
+
+def load_table(table: TextTable | BinaryTable, notes: list[str]) -> tuple[pd.DataFrame, Place]:
+    frame = tidy(table.frame(), notes)
+    return frame.reset_index(drop=True), _places(table.place, frame.index)
+
+
+def _places(in_file: Callable[[int], str], rows: pd.Index) -> Place:
+    return lambda row: in_file(int(rows[row]))
+
+
+def long_columns(columns: pd.Index, person: Any, item: Any, response: Any) -> tuple | None:
+    """The person, item and response columns, if the data are long."""
+    by_name = {str(name).lower(): name for name in columns}
+    found = tuple(
+        given
+        if given is not None
+        else next((by_name[name] for name in usual if name in by_name), None)
+        for given, usual in zip((person, item, response), _LONG_COLUMNS, strict=True)
+    )
+    if None in found and (item is not None or response is not None):
+        raise DataError("Long data need all of person=, item= and response=.")
+    return None if None in found else found

@@ -6,7 +6,9 @@ import codecs
 import gzip
 import io
 import os
+import shutil
 import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +24,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Puts the file's name before any error that lacks it."""
+    try:
+        yield
+    except DataError as error:
+        named = source.name in str(error)
+        raise DataError(str(error) if named else f"{source.name}: {error}") from None
 
 
 class Source:
@@ -69,6 +81,18 @@ class Source:
             ) from None
         except OSError as error:
             raise DataError(f"Cannot read {self.name}: {error.strerror or error}.") from None
+
+    @contextmanager
+    def on_disk(self) -> Iterator[str]:
+        """A path to the unpacked bytes, for libraries that take nothing else."""
+        with self.open() as stream:
+            if self.path and not isinstance(stream, gzip.GzipFile):
+                yield str(self.path)
+                return
+            with tempfile.TemporaryDirectory() as folder:
+                with Path(folder, "data").open("wb") as copy:
+                    shutil.copyfileobj(stream, copy)
+                yield copy.name
 
     def head(self, size: int = -1) -> bytes:
         with self.open() as stream:

@@ -131,6 +131,9 @@ class TextTable:
                     "quotation mark that is not closed."
                 ) from None
 
+    def labelled(self, persons: pd.DataFrame) -> pd.DataFrame:
+        return persons
+
     def frame(self) -> pd.DataFrame:
         chunks = list(self.chunks())
         with warnings.catch_warnings():

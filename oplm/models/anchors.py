@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,9 @@ import pandas as pd
 from ..arrays import Bools, Floats, Ints
 from ..errors import DataError
 from ..phrases import listing, named
+from ..responses.coding import Coding
 from ..responses.columns import Code, as_code
-from ..responses.options import refuse_repeats
-from ..responses.responses import Responses
+from ..responses.options import match_names, refuse_repeats
 from .layout import Layout
 
 LARGEST_ANCHOR = 100.0
@@ -41,13 +41,14 @@ def read_anchors(table: object, names: pd.Index, notes: list[str]) -> list[Ancho
             "threshold, such as another fit's .thresholds."
         )
     refuse_repeats(pd.MultiIndex.from_frame(table[["item", "category"]]), "anchors")
-    # A table that has been through a file has the item numbers as text, or the reverse.
-    by_text = {str(name): name for name in names}
+    given = table["item"].unique()
+    position = match_names(names, given, table.attrs.get("label_length"))
+    in_data = {given[k]: name for k, name in zip(position, names, strict=True) if k >= 0}
     anchors: list[Anchor] = []
     foreign: dict[Hashable, None] = {}
     last_delta: dict[Hashable, float | None] = {}
     for row in table.to_dict("records"):
-        if (item := by_text.get(str(row["item"]))) is None:
+        if (item := in_data.get(row["item"])) is None:
             foreign[row["item"]] = None
             continue
         code, value = as_code(row["category"]), as_code(row["threshold"])
@@ -77,28 +78,22 @@ def _number(value: object) -> float | None:
     return None if isinstance(code, str) else code
 
 
-def widen_scale(responses: Responses, anchors: list[Anchor]) -> Responses:
+def wider_codings(
+    names: pd.Index, codings: tuple[Coding, ...], anchors: list[Anchor], notes: list[str]
+) -> tuple[Coding, ...]:
     """Adds the categories that the anchors mention to a scale that was found in the data."""
     codes = []
     for anchor in anchors:
-        coding = responses.codings[responses.items.get_loc(anchor.item)]
+        coding = codings[names.get_loc(anchor.item)]
         if not coding.declared and isinstance(anchor.code, int):
             codes += [anchor.code, anchor.code + (1 if coding.reverse else -1)]
-    wider = {c: c if c.declared else c.covering(codes) for c in set(responses.codings)}
-    if all(old == new for old, new in wider.items()):
-        return responses
-    moved = np.array([wider[old].numbers[old.categories[0]] for old in responses.codings])
-    ends = next(sorted(map(int, c.categories)) for c in wider.values() if not c.declared)
-    return replace(
-        responses,
-        codings=tuple(wider[old] for old in responses.codings),
-        answers=responses.answers.raised(moved) if moved.any() else responses.answers,
-        notes=(
-            *responses.notes,
-            f"The anchors widen the scale to the codes {ends[0]} to {ends[-1]}, with {ends[0]} as "
-            "category 0.",
-        ),
-    )
+    wider = {old: old if old.declared else old.covering(codes) for old in set(codings)}
+    if changed := [sorted(map(int, new.categories)) for old, new in wider.items() if old != new]:
+        notes.append(
+            f"The anchors widen the scale to the codes {changed[0][0]} to {changed[0][-1]}, with "
+            f"{changed[0][0]} as category 0."
+        )
+    return tuple(wider[old] for old in codings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +107,16 @@ class Anchors:
 
     @classmethod
     def place(
-        cls, anchors: list[Anchor], responses: Responses, scores: Ints, seen: Bools
+        cls,
+        anchors: list[Anchor],
+        names: pd.Index,
+        codings: tuple[Coding, ...],
+        scores: Ints,
+        seen: Bools,
     ) -> Anchors:
-        items = responses.items.get_indexer([anchor.item for anchor in anchors])
+        items = names.get_indexer([anchor.item for anchor in anchors])
         pairs = list(zip(items.tolist(), anchors, strict=True))
-        uppers = [responses.codings[i].numbers.get(anchor.code, 0) for i, anchor in pairs]
+        uppers = [codings[i].numbers.get(anchor.code, 0) for i, anchor in pairs]
         listed = np.zeros_like(seen)
         listed[items, uppers] = True
         lowers = []
@@ -125,7 +125,7 @@ class Anchors:
             if upper == 0:
                 raise DataError(
                     f"{where} is not for one of its upper categories "
-                    f"({listing(responses.codings[i].categories[1:])}). A threshold is named by "
+                    f"({listing(codings[i].categories[1:])}). A threshold is named by "
                     "the code of the category above it."
                 )
             if anchor.score is not None and anchor.score != scores[i, upper]:

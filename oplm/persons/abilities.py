@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from ..estimation.scoring import beyond_the_model, score, top_scores
 from ..estimation.tally import Cells
 from ..models.layout import Layout, attainable_scores
 from ..phrases import choices, named
+from ..responses.frames import is_dask
 from ..responses.options import as_list, known_names
 from ..responses.responses import Responses
-from .population import priors
+from .population import priors, without_responses
 from .posterior import posterior_mean, posterior_mode
 
 BY_SCORE = ("wle", "ml", "eap", "map")
@@ -44,7 +46,8 @@ def abilities(
     fit : Calibration
     data : Responses, DataFrame, Series, mapping or array, optional
         Answers to any of the items, in any order, in the codes of the calibration. By default the
-        fit's own. A person's result never depends on the other rows.
+        fit's own. A person's result never depends on the other rows. A Dask DataFrame gives
+        one, partition by partition.
     method : str
         ``"wle"`` is Warm's weighted likelihood estimate, finite at every score. ``"ml"`` is
         infinite at an extreme score. ``"eap"`` and ``"map"`` are the posterior mean and mode under
@@ -75,6 +78,8 @@ def abilities(
     0      2    inf  inf  extreme
     """
     _check_method(method, (*BY_SCORE, "min-chi-square", "joint"), groups, prior)
+    if is_dask(data):
+        return _by_partition(fit, data, method, groups, prior)
     responses, layout = responses_for(fit, data), fit._layout
     number, populations = (
         priors(fit, responses, groups, prior) if method in BAYESIAN else (None, None)
@@ -101,6 +106,26 @@ def abilities(
         "status": pd.Categorical.from_codes(status, dtype=STATUS, validate=False),
     }
     return pd.DataFrame(columns, responses.persons.index, copy=False)
+
+
+def _by_partition(fit: Calibration, data: Any, method: str, groups: Any, prior: Any) -> Any:
+    require_fit(fit)
+    if pd.api.types.is_list_like(groups):
+        raise OplmError("For a Dask DataFrame, groups= must name a column or one group.")
+    # Only the parameters travel to the workers.
+    light = (
+        without_responses(fit)
+        if method in BAYESIAN and prior is None
+        else replace(fit, responses=None)
+    )
+    light = replace(light, _estimates=replace(fit._estimates, cov=None), _abilities=None)
+    empty = pd.DataFrame({"score": 0, "theta": 0.0, "se": 0.0, "status": "ok"}, data._meta.index)
+    empty = empty.astype({"status": STATUS})
+
+    def of_partition(part: pd.DataFrame) -> pd.DataFrame:
+        return abilities(light, part, method, groups=groups, prior=prior) if len(part) else empty
+
+    return data.map_partitions(of_partition, meta=empty)
 
 
 def score_table(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -100,6 +101,8 @@ def population_of(fit: Calibration) -> pd.DataFrame:
     """The fit's populations, or else the one of the persons whom it was calibrated on."""
     if (table := fit.population) is not None:
         return table
+    if fit._prior is not None:
+        return pd.DataFrame([fit._prior], EVERYONE, ["mean", "sd"])
     if fit.responses is None:
         raise OplmError(
             "This fit holds neither a population nor its responses. Give prior=(mean, sd), or "
@@ -109,6 +112,16 @@ def population_of(fit: Calibration) -> pd.DataFrame:
         without_cov = replace(fit, _estimates=replace(fit._estimates, cov=None))
         _OWN_POPULATIONS[fit] = fit_population(without_cov).population
     return _OWN_POPULATIONS[fit]
+
+
+def without_responses(fit: Calibration) -> Calibration:
+    """With the persons' mean and SD in their place, where those can be estimated."""
+    prior = fit._prior
+    if fit.population is None and fit.responses is not None:
+        with suppress(EstimabilityError):
+            mean, sd = population_of(fit)[["mean", "sd"]].iloc[0]
+            prior = float(mean), float(sd)
+    return replace(fit, responses=None, _prior=prior)
 
 
 def priors(

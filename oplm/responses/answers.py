@@ -59,10 +59,7 @@ class Answers:
         order = np.argsort(row * (item.max(initial=0) + 1) + item, kind="stable")
         item, codes = item[order].astype(np.int64, copy=False), codes[order]
         own = Booklets(starts(np.bincount(row, minlength=person_count)), item)
-        raw, edges = item.astype(np.int32).tobytes(), (4 * own.start).tolist()
-        numbers: dict[bytes, int] = {}
-        booklet = [numbers.setdefault(raw[a:b], len(numbers)) for a, b in pairwise(edges)]
-        rows, person_start = sort_by(np.array(booklet, np.int64))
+        rows, person_start = sort_by(number_booklets(own))
         booklets = own.take(rows[person_start[:-1]])
         sizes = np.repeat(np.diff(person_start), booklets.lengths)
         person = runs(np.repeat(person_start[:-1], booklets.lengths), sizes)
@@ -146,6 +143,14 @@ def number_columns(bits: NDArray[np.uint8]) -> Ints:
         if len(distinct) > 1:
             number = pd.factorize(number * len(distinct) + part)[0] if number.any() else part
     return number.astype(np.int64, copy=False)
+
+
+def number_booklets(booklets: Booklets) -> Ints:
+    """Numbers the distinct booklets in the order of their first appearance."""
+    raw, edges = booklets.items.astype(np.int32).tobytes(), (4 * booklets.start).tolist()
+    numbers: dict[bytes, int] = {}
+    found = [numbers.setdefault(raw[first:stop], len(numbers)) for first, stop in pairwise(edges)]
+    return np.array(found, np.int64)
 
 
 def sort_by(group: Ints) -> tuple[Ints, Ints]:

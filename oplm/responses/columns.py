@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Bytes, Ints
+from ..arrays import Bytes, Ints
 from ..kernels import codes as kernel
-from ..threads import worthwhile
+from ..phrases import counted
+from .narrowing import narrow
 
 Code = int | float | str
 Place = Callable[[int], str]  # describes a row to the user, from its position
@@ -23,7 +24,6 @@ Place = Callable[[int], str]  # describes a row to the user, from its position
 BLANKS = ("", ".", "NA", "N/A", "n/a", "na", "NaN", "nan", "#N/A", "<NA>", "NULL", "null")
 _TRUTH = {"true": 1, "false": 0}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_KERNEL_TYPES = {np.dtype(name) for name in ("i1", "i2", "i4", "i8", "f4", "f8")}
 
 
 def as_code(value: object, labels: Collection[Code] = ()) -> Code | None:
@@ -56,79 +56,46 @@ class Column:
     cells: NDArray  # each cell's slot
     slots: dict[int, Code] | None = None  # those that are not blank; None if cells hold the codes
     order: tuple[Code, ...] | None = None  # of an ordered categorical
+    rows: Ints | None = None  # of the cells, where they are not one per row
 
-    def first_row(self, value: Code) -> int:
-        if self.slots is None:
-            return int((self.cells == value).argmax())
-        wanted = [slot for slot, held in self.slots.items() if held == value]
-        return int(np.isin(self.cells, wanted).argmax())
+    def describe(self, value: Code, place: Place) -> str:
+        """Where the value is."""
+        count = self.counts[value]
+        if not len(self.cells):
+            return f"Column {self.name!r} has {value!r} in {counted(count, 'cell')}"
+        slots = [value] if self.slots is None else [k for k, v in self.slots.items() if v == value]
+        cell = int(np.isin(self.cells, slots).argmax())
+        where = place(cell if self.rows is None else int(self.rows[cell]))
+        more = f" and in {counted(count - 1, 'more cell')}" if count > 1 else ""
+        noun = "Column" if self.rows is None else "Item"
+        return f"{noun} {self.name!r} has {value!r} in {where}{more}"
 
     def write(self, category: dict[Code, int], out: Bytes) -> None:
-        """Writes each cell's category number; values without one are not given."""
+        """Writes each cell's category number; "" stands for a blank. The rest is not given."""
+        blank = category.get("", kernel.EMPTY)
         if self.slots is not None:
-            table = np.full(max(self.slots, default=0) + 2, kernel.EMPTY, np.int8)
+            table = np.full(self.cells.max(initial=0) + 2, blank, np.int8)
             table[list(self.slots)] = [category.get(v, kernel.EMPTY) for v in self.slots.values()]
             out[:] = table[self.cells]
-        elif list(self.counts) != list(map(category.get, self.counts)):
-            table = np.full(256, kernel.EMPTY, np.int8)
+        elif blank >= 0 or list(self.counts) != list(map(category.get, self.counts)):
+            table = np.full(256, blank, np.int8)
             for code in self.counts:
                 table[128 + int(code)] = category.get(code, kernel.EMPTY)
             kernel.recode(out, table)
 
-
-def _for_kernel(values: NDArray) -> NDArray | None:
-    """In a type that the kernels read; None if they are not numbers."""
-    if values.dtype.kind == "b":
-        return values.view(np.int8)
-    if values.dtype.kind not in "iuf":
-        return None
-    if values.dtype in _KERNEL_TYPES and values.flags.aligned:
-        return values
-    return values.astype(np.int16 if values.dtype.itemsize == 1 else np.float64)
-
-
-def _narrow_series(series: pd.Series, out: Bytes, counts: Ints) -> bool:
-    """Returns whether it holds anything else than small integers and blanks."""
-    array, absent = series.array, None
-    data, mask = getattr(array, "_data", None), getattr(array, "_mask", None)
-    if isinstance(data, np.ndarray) and isinstance(mask, np.ndarray) and data.dtype.kind in "ib":
-        # pandas offers no public view of a nullable column, and converting costs ten times this.
-        values, absent = _for_kernel(data), np.ascontiguousarray(mask).view(np.uint8)
-    elif isinstance(series.dtype, np.dtype):
-        values = _for_kernel(series.to_numpy())
-    elif pd.api.types.is_numeric_dtype(series.dtype):
-        values = series.to_numpy(np.float64, na_value=np.nan)
-    else:
-        return True
-    return values is None or kernel.narrow_column(np.ascontiguousarray(values), absent, out, counts)
+    def part(self, name: Hashable, rows: Ints) -> Column:
+        """Some of the cells, as a column of their own."""
+        assert self.slots is not None
+        found, frequency = np.unique(self.cells[rows], return_counts=True)
+        slots = {slot: self.slots[slot] for slot in found.tolist() if slot in self.slots}
+        counts: dict[Code, int] = {}
+        for slot, count in zip(found.tolist(), frequency.tolist(), strict=True):
+            if slot in slots:
+                counts[slots[slot]] = counts.get(slots[slot], 0) + count
+        return Column(name, counts, self.cells[rows], slots, self.order, rows)
 
 
-def narrow(frame: pd.DataFrame, threads: int) -> tuple[Bytes, Ints, Bools]:
-    """A row of bytes per column, how often each has each code, and which rows are void."""
-    table = np.empty(frame.shape[::-1], np.int8)
-    counts = np.zeros((len(table), 256), np.int64)
-    threads = worthwhile(threads, table.size / 4)
-    dtypes = frame.dtypes.tolist()
-    kind = dtypes[0].kind if isinstance(dtypes[0], np.dtype) else "O"
-    uniform = kind in "biuf" and dtypes.count(dtypes[0]) == len(dtypes)
-    # Many rows in separate columns would be copied whole, which column by column avoids.
-    if uniform and (table.size < 1e6 or _one_block(frame)):
-        values = _for_kernel(frame.to_numpy())
-        assert values is not None
-        if values.flags.f_contiguous:
-            return table, counts, kernel.narrow_columns(values.T, table, counts, threads)
-        if not kernel.narrow_rows(np.ascontiguousarray(values), table, counts, threads):
-            return table, counts, np.zeros(len(table), bool)
-        counts[:] = 0
-    columns = zip(frame.items(), table, counts, strict=True)
-    return table, counts, np.array([_narrow_series(own, row, n) for (_, own), row, n in columns])
-
-
-def _one_block(frame: pd.DataFrame) -> bool:
-    return np.may_share_memory(frame.iloc[:2].to_numpy(), frame.iloc[:2, 0].to_numpy())
-
-
-def _by_value(series: pd.Series, labels: Collection[Code]) -> Column:
+def by_value(series: pd.Series, labels: Collection[Code]) -> Column:
     try:
         cells, distinct = pd.factorize(series)
     except TypeError:  # lists and the like
@@ -162,7 +129,7 @@ def read_columns(
     ):
         counts[i][code] = count
     columns = [
-        _by_value(frame.iloc[:, i], labels) if void else Column(name, counts[i], table[i])
+        by_value(frame.iloc[:, i], labels) if void else Column(name, counts[i], table[i])
         for i, (name, void) in enumerate(zip(frame.columns.tolist(), unfit.tolist(), strict=True))
     ]
     return columns, table

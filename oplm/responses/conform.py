@@ -13,10 +13,11 @@ from ..errors import DataError
 from ..phrases import counted, did_you_mean, listing, named
 from ..threads import available
 from .answers import NOT_GIVEN, Answers
-from .coding import Coding, check_values
+from .coding import Coding
 from .columns import Place, read_columns
-from .options import refuse_repeats
-from .responses import Responses, as_frame, row_labels
+from .frames import as_frame, row_labels
+from .options import match_names, refuse_repeats
+from .responses import Responses
 from .roles import names_a_person_variable
 
 
@@ -26,16 +27,17 @@ def conform(
     codings: tuple[Coding, ...],
     variables: Collection[Hashable] = (),
     place: Place | None = None,
+    cut: int | None = None,
 ) -> Responses:
     """Responses to exactly these items, from data on any of them in any order.
 
-    `variables` are columns known to describe the persons.
+    `variables` are columns known to describe the persons. `cut` is as in `match_names`.
     """
     if isinstance(data, Responses):
-        return _translate(data, names, codings)
+        return _translate(data, names, codings, cut)
     frame = _frame(data, names)
     refuse_repeats(frame.columns, "column names")
-    position = _positions(frame.columns, names)
+    position = _positions(frame.columns, names, cut)
     labels = {code for coding in set(codings) for code in coding.lookup}
     columns, table = read_columns(frame, labels, available())
     strangers = [
@@ -49,8 +51,7 @@ def conform(
     _refuse_strangers(strangers, names)
     known = np.flatnonzero(position >= 0)
     for k in known:
-        check_values(columns[k], codings[position[k]], place or row_labels(frame.index))
-        columns[k].write(codings[position[k]].lookup, table[k])
+        codings[position[k]].apply(columns[k], place or row_labels(frame.index), table[k])
     known = known[np.argsort(position[known])]
     table = table if np.array_equal(known, np.arange(len(table))) else table[known]
     answers = Answers.from_table(table, bool(table.min() >= 0), available())
@@ -80,16 +81,13 @@ def _frame(data: Any, names: pd.Index) -> pd.DataFrame:
     return frame.set_axis(names, axis=1)
 
 
-def _positions(given: pd.Index, names: pd.Index) -> np.ndarray:
-    # A header in a file has item numbers as text.
-    number = {str(name): i for i, name in enumerate(names)}
-    position = np.array([number.get(str(name), -1) for name in given], np.int64)
+def _positions(given: pd.Index, names: pd.Index, cut: int | None) -> np.ndarray:
+    position = match_names(given, names, cut)
     if (position < 0).all():
         raise DataError(
             f"None of the columns ({listing(given, 4)}) is an item of the fit "
             f"({listing(names, 4)}). Check the names."
         )
-    refuse_repeats(names[position[position >= 0]], "items")
     return position
 
 
@@ -102,17 +100,21 @@ def _refuse_strangers(strangers: list, names: pd.Index) -> None:
         )
 
 
-def _translate(responses: Responses, names: pd.Index, codings: tuple[Coding, ...]) -> Responses:
+def _translate(
+    responses: Responses, names: pd.Index, codings: tuple[Coding, ...], cut: int | None
+) -> Responses:
     if responses.items.equals(names) and responses.codings == codings:
         return responses
-    position = _positions(responses.items, names)
+    position = _positions(responses.items, names, cut)
     _refuse_strangers(responses.items[position < 0].tolist(), names)
     foreign = -1
     table = np.full((len(position), 128), foreign, np.int8)
     for own, coding, i in zip(table, responses.codings, position, strict=True):
         for number, code in enumerate(coding.categories):
-            absent = code in codings[i].missing
-            own[number] = NOT_GIVEN if absent else codings[i].numbers.get(code, foreign)
+            absent = code in codings[i].missing or (code == "" and code not in codings[i].omitted)
+            # Answers that a key has scored already must not be scored again.
+            numbers = codings[i].numbers if coding.recoded else codings[i].lookup
+            own[number] = NOT_GIVEN if absent else numbers.get(code, foreign)
     row, item = responses.answers.long()
     codes = table[item, responses.answers.codes]
     if (wrong := codes == foreign).any():

@@ -10,8 +10,9 @@ import pandas as pd
 from ..arrays import Ints
 from ..errors import DataError
 from ..phrases import counted, did_you_mean, listing
+from .frames import row_labels
 from .options import by_person
-from .responses import Responses, row_labels
+from .responses import Responses
 
 MOST_GROUPS = 1_000
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import DataError
-from ..phrases import did_you_mean, listing
+from ..phrases import counted, did_you_mean, listing
 from .columns import Code, Place, as_code
 
 
@@ -45,7 +45,7 @@ class CodesByItem:
     """An option that lists codes, for all items alike or in a mapping by item."""
 
     def __init__(
-        self, option: str, given: Any, names: Collection[Hashable], ordered: bool = False
+        self, option: str, given: Any, names: Collection[Hashable] | None, ordered: bool = False
     ) -> None:
         self.option, self.ordered = option, ordered
         if isinstance(given, pd.Series):
@@ -53,7 +53,7 @@ class CodesByItem:
         self.common: tuple[Code, ...] = ()
         self.own: dict[Hashable, tuple[Code, ...]] = {}
         if isinstance(given, Mapping):
-            known_names(f"{option}=", given, names)
+            known_names(f"{option}=", given, given if names is None else names)
             self.own = {name: self._codes(codes) for name, codes in given.items()}
         elif given is not None:
             self.common = self._codes(given)
@@ -63,7 +63,8 @@ class CodesByItem:
         # A declared category may be spelled like a blank, as "NA" for "not at all" is.
         labels = [v.strip() for v in values if isinstance(v, str) and as_code(v) is None]
         parsed = (as_code(value, labels if self.ordered else ()) for value in values)
-        codes = tuple(code for code in parsed if code is not None)
+        blank = ("",) if self.option == "omitted" else ()
+        codes = tuple(code for own in parsed for code in (blank if own is None else (own,)))
         if self.ordered and (isinstance(given, set) or not 2 <= len(set(codes)) == len(values)):
             raise DataError(
                 f"{self.option}= must list two or more different codes from lowest to highest, "
@@ -95,7 +96,7 @@ def by_person(given: Any, index: pd.Index, option: str) -> pd.Series:
     return given if isinstance(given, pd.Series) else pd.Series(given, index)
 
 
-def read_weights(given: pd.Series, place: Place) -> Floats:
+def read_weights(given: pd.Series, place: Place, notes: list[str]) -> Floats:
     weights = pd.to_numeric(given, errors="coerce").to_numpy(np.float64, na_value=np.nan, copy=True)
     usable = (weights == 0) | ((weights >= 1e-12) & (weights <= 1e12))
     if not usable.all():
@@ -106,10 +107,25 @@ def read_weights(given: pd.Series, place: Place) -> Floats:
         )
     if not weights.any():
         raise DataError("All weights are 0, which leaves nobody. Check weights=.")
+    if (weights % 1).any():
+        notes.append(
+            "Weights count as frequencies, so standard errors are those of a simple random sample "
+            f"of {counted(weights.sum(), 'person')}."
+        )
     return weights
 
 
-def declared_labels(categories: Any) -> set[Code]:
-    """All declared categories, which a file reader must not take for blanks."""
-    names = categories.keys() if isinstance(categories, Mapping | pd.Series) else ()
-    return CodesByItem("categories", categories, names, ordered=True).all_codes()
+def match_names(given: Iterable[Hashable], known: Iterable[Hashable], cut: int | None) -> Ints:
+    """Each given name's number among the known, or -1. The known ones may be cut to that length.
+
+    Names match as text, because a file's header has item numbers as text.
+    """
+    given, number = list(given), {str(name): i for i, name in enumerate(known)}
+    position = np.array(
+        [number.get(str(name)[:cut].rstrip() if cut else str(name), -1) for name in given], np.int64
+    )
+    if (clash := pd.Index(position).duplicated(keep=False) & (position >= 0)).any():
+        alike = [name for name, both in zip(given, clash, strict=True) if both]
+        shortened = f" in their first {cut} characters, which is all that OPLM keeps" if cut else ""
+        raise DataError(f"The names {listing(map(repr, alike))} are alike{shortened}. Rename them.")
+    return position

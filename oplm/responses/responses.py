@@ -11,18 +11,17 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..errors import DataError
-from ..phrases import counted, listing, named
-from ..threads import available
+from ..phrases import counted
 from .answers import Answers
-from .coding import Coding, find_codings
-from .columns import Place, read_columns
-from .options import CodesByItem, as_list, by_person, known_names, read_weights, refuse_repeats
-from .roles import person_columns
+from .coding import Coding
+from .frames import as_frame
+from .long import read_long
+from .wide import read_wide
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Responses:
-    """Coded answers of persons to items. Made by `read` and `Responses.from_wide`.
+    """Coded answers of persons to items. Made by `read`, `from_wide` and `from_long`.
 
     Attributes
     ----------
@@ -42,6 +41,7 @@ class Responses:
     notes: tuple[str, ...]
     codings: tuple[Coding, ...] = field(kw_only=True)
     answers: Answers = field(kw_only=True)
+    _doubts: tuple[DataError, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def from_wide(
@@ -54,6 +54,9 @@ class Responses:
         categories: Any = None,
         weights: Any = None,
         reverse: Any = None,
+        key: Any = None,
+        collapse: Any = None,
+        omitted: Any = None,
     ) -> Responses:
         """Read a table with a row per person and a column per item.
 
@@ -74,6 +77,13 @@ class Responses:
             Frequency weights: a person with weight 2 counts as two such persons.
         reverse : str or list of str, optional
             Items on which a high code means low ability.
+        key : mapping from item to its right answer or answers, or a sequence, optional
+            These score 1 and other answers 0, whatever the case of a letter.
+        collapse : mapping from code to code, or from item to such a mapping, optional
+            Merges categories: ``{3: 2}`` counts every 3 as a 2, and leaves no gap in the scores.
+        omitted : code, list of codes, or mapping from item to these, optional
+            Codes for a skipped item that count as its lowest category; ``""`` is a blank cell.
+            To take them as not given instead, list them in ``missing``.
 
         Raises
         ------
@@ -86,15 +96,49 @@ class Responses:
         >>> Responses.from_wide(frame, missing=9)
         Responses(3 persons, 2 items, 2 booklets)
         """
-        return from_table(
+        fields = read_wide(
             as_frame(frame),
             person=person,
             items=items,
+            weights=weights,
             missing=missing,
             categories=categories,
-            weights=weights,
             reverse=reverse,
+            key=key,
+            collapse=collapse,
+            omitted=omitted,
         )
+        return cls(**fields)
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: Any,
+        person: Hashable | list = "id",
+        item: Hashable = "item",
+        response: Hashable = "resp",
+        **options: Any,
+    ) -> Responses:
+        """Read a table with a row per answer. Sparse data stay sparse.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+        person : str or list of str
+            The column, or columns, that identify a person.
+        item, response : str
+            The defaults are the names that the Item Response Warehouse uses.
+        **options
+            As in `from_wide`; ``weights`` names a column. Other columns that are constant within
+            every person are kept in ``persons``. Persons and items are in order of appearance.
+
+        Examples
+        --------
+        >>> frame = pd.DataFrame({"id": [1, 1, 2], "item": ["a", "b", "a"], "resp": [0, 1, 1]})
+        >>> Responses.from_long(frame)
+        Responses(2 persons, 2 items, 2 booklets)
+        """
+        return cls(**read_long(as_frame(frame), person, item, response, **options))
 
     def __len__(self) -> int:
         return len(self.answers)
@@ -114,6 +158,15 @@ class Responses:
         """The weights, or ones."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
+    def _on_scales(self, codings: tuple[Coding, ...]) -> Responses:
+        """With scales that extend the present ones."""
+        if codings == self.codings:
+            return self
+        pairs = zip(self.codings, codings, strict=True)
+        moved = np.array([new.numbers[old.categories[0]] for old, new in pairs])
+        answers = self.answers.raised(moved) if moved.any() else self.answers
+        return replace(self, codings=codings, answers=answers)
+
     def _of_persons(self, chosen: Bools) -> Responses:
         """With the weight of all others at 0, which keeps the coding and the rows."""
         return replace(self, weights=chosen * self.frequencies)
@@ -131,127 +184,13 @@ class Responses:
 
 
 def as_responses(data: Any, threads: int | None = None) -> Responses:
-    return data if isinstance(data, Responses) else from_table(as_frame(data), threads=threads)
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
+    if isinstance(data, Responses):
         return data
-    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
-        raise DataError(f"Expected a table, not a file name. Read it first: oplm.read({data!r}).")
-    try:
-        values = data if isinstance(data, np.ndarray) else np.asarray(data)
-    except ValueError:
-        raise DataError("The rows differ in length. Put NaN where there is no answer.") from None
-    if values.ndim != 2:
-        raise DataError(
-            "Expected a DataFrame or a 2-D array with a row per person and a column per item; "
-            f"got {type(data).__name__} with shape {values.shape}."
-        )
-    return pd.DataFrame(values, copy=False)
+    return Responses(**read_wide(as_frame(data), threads=threads))
 
 
-def row_labels(index: pd.Index) -> Place:
-    return lambda row: f"row {index[row : row + 1].tolist()[0]!r}"
-
-
-def from_table(
-    frame: pd.DataFrame,
-    *,
-    person: Hashable | None = None,
-    items: Iterable[Hashable] | None = None,
-    missing: Any = None,
-    categories: Any = None,
-    weights: Any = None,
-    reverse: Any = None,
-    place: Place | None = None,
-    threads: int | None = None,
-) -> Responses:
-    """`Responses.from_wide`, for callers that also know how to name a row."""
-    threads = available(threads)
-    place = place or row_labels(frame.index)
-    if frame.empty:
-        raise DataError(
-            f"The data have {counted(len(frame), 'row')} and {counted(frame.shape[1], 'column')}. "
-            "They need a row per person and a column per item."
-        )
-    if isinstance(frame.columns, pd.MultiIndex):
-        frame = frame.set_axis([" ".join(map(str, name)) for name in frame.columns], axis=1)
-    refuse_repeats(frame.columns, "column names")
-    reserved = known_names("person=", as_list(person), frame.columns)
-    if weights is not None and not pd.api.types.is_list_like(weights):
-        reserved += known_names("weights=", [weights], frame.columns)
-        weights = frame[weights]
-    if weights is not None:
-        weights = read_weights(by_person(weights, frame.index, "weights"), place)
-    if items is None:
-        candidates = frame.drop(columns=reserved) if reserved else frame
-    else:
-        names = known_names("items=", as_list(items), frame.columns)
-        refuse_repeats(pd.Index(names + reserved), "columns in items=, person= and weights=")
-        candidates = frame[names]
-    missing = CodesByItem("missing", missing, frame.columns)
-    categories = CodesByItem("categories", categories, frame.columns, ordered=True)
-    if candidates.empty:
-        raise DataError("No column is left to be an item. Check items=, person= and weights=.")
-
-    notes: list[str] = []
-    columns, table = read_columns(candidates, categories.all_codes(), threads)
-    names = candidates.columns
-    if items is None and (
-        others := person_columns(columns, lambda c: missing[c.name], lambda c: categories[c.name])
-    ):
-        is_item = ~names.isin([column.name for column in others])
-        if not is_item.any():
-            raise DataError(
-                f"No column holds numeric answers: found {listing(map(repr, names), 5)}. For "
-                "answers in words, list them from lowest to highest with categories=."
-            )
-        notes.append(
-            f"Not taken as items, and kept with the persons: {named('column', names[~is_item], 20)}"
-            ". Name the items with items= to overrule this."
-        )
-        columns = [column for column, kept in zip(columns, is_item, strict=True) if kept]
-        names, table = names[is_item], table[is_item]
-    codings = find_codings(
-        columns,
-        [categories[column.name] for column in columns],
-        [missing[column.name] for column in columns],
-        set(known_names("reverse=", as_list(reverse), names)),
-        place,
-        notes,
-    )
-    given = coded_missing = 0
-    for column, coding, row in zip(columns, codings, table, strict=True):
-        column.write(coding.lookup, row)
-        given += sum(column.counts.values())
-        for code in set(coding.missing):
-            coded_missing += column.counts.get(code, 0)
-    if coded_missing:
-        notes.append(f"Declared missing, and taken as not given: {counted(coded_missing, 'cell')}.")
-    if weights is not None and (weights % 1).any():
-        notes.append(
-            "Weights count as frequencies, so standard errors are those of a simple random sample "
-            f"of {counted(weights.sum(), 'person')}."
-        )
-
-    if len(names) == frame.shape[1]:
-        persons = pd.DataFrame(index=frame.index)
-    else:
-        persons = frame.loc[:, ~frame.columns.isin(names)].copy()
-    if person is not None:
-        persons = persons.set_index(person)
-        if repeats := int(persons.index.duplicated().sum()):
-            notes.append(
-                f"The id in {person!r} repeats an earlier one in {counted(repeats, 'row')}. Each "
-                "row counts as a person."
-            )
-    answers = Answers.from_table(table, given - coded_missing == table.size, threads)
-    return Responses(
-        names.rename("item"),
-        persons,
-        weights,
-        tuple(notes),
-        codings=tuple(codings),
-        answers=answers,
-    )
+def read_part(frame: pd.DataFrame, **options: Any) -> Responses:
+    """One chunk of wide data. Whether a code is stray is left to be judged on all chunks."""
+    doubts: list[DataError] = []
+    fields = read_wide(frame, doubts=doubts, **options)
+    return Responses(**fields, _doubts=tuple(doubts))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
 from statistics import median_low
 
 from ..errors import DataError
-from .columns import Code, Column
+from .columns import Column
+from .rules import Rules
 
 # Columns with these names are never items.
 _PERSON_NAME = re.compile(
@@ -50,20 +50,24 @@ def _plainly_items(columns: list[Column]) -> bool:
 
 def person_columns(
     columns: list[Column],
-    missing: Callable[[Column], Collection[Code]],
-    declared: Callable[[Column], Collection[Code] | None],
+    rules: Rules,
 ) -> list[Column]:
     """The columns that clearly are not items. Raises where a column is unclear."""
     if _plainly_items(columns):
         return []
     found, numeric = [], {}
     for column in columns:
-        absent = missing(column)
+        absent = rules.unscored(column.name)
         values = [value for value in column.counts if value not in absent]
         text = [value for value in values if isinstance(value, str)]
+        declared = rules.categories[column.name]
+        if column.name in rules.named_items:
+            continue
         if names_a_person_variable(column.name):
             found.append(column)
-        elif (known := declared(column) or column.order) and set(known).intersection(text):
+        elif (known := declared or column.order or rules.key_labels()) and set(known).intersection(
+            text
+        ):
             continue
         elif text and (len(text) == len(values) or len(text) > _FEW_VALUES):
             found.append(column)
@@ -83,7 +87,7 @@ def person_columns(
             found.append(column)
         elif len(values) == given > max(4, 2 * usual_count) and given == len(column.cells):
             found.append(column)  # another value for every person
-        elif declared(column):
+        elif rules.categories[column.name]:
             continue
         elif many:
             raise _unclear(

@@ -12,8 +12,7 @@ from ...kernels.leave_one_out import LeaveOneOut
 from ...models.base import MAX_ITEM_SCORE
 from ...models.layout import attainable_scores
 from ...threads import available
-from ..problem import MAX_SCORE
-from ..tally import Cells
+from ..tally import MAX_SCORE, Cells
 from .symmetric import SymmetricFunctions
 
 MOST_DERIVATIVES = 250_000_000

@@ -106,7 +106,7 @@ def solve_conditional(
 ) -> Solution:
     problem = likelihood.problem
     layout = problem.layout
-    require_connected(problem)
+    connected = require_connected(problem)
     # For equally weighted binary items the graph settles existence (Fischer, 1981).
     rasch = len(layout.upper) == len(layout.start) - 1 and np.ptp(layout.gap) == 0 < layout.gap[0]
     _, solution = maximize(
@@ -116,6 +116,6 @@ def solve_conditional(
         move=move,
         start=start,
         held=held,
-        known_to_exist=bool(rasch) and problem.model.items_move_alone,
+        known_to_exist=bool(rasch) and connected,
     )
     return replace(solution, displacement=likelihood.displacement(solution.parameters))

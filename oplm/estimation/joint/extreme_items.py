@@ -11,13 +11,14 @@ from ...kernels.cumulants import Items
 from ..problem import Problem
 from ..roots import maximum_likelihood
 from ..scoring import is_inner, score
+from ..totals import Totals
 from .likelihood import cells_with
 
 
 def extreme_items(problem: Problem, steps: Floats, inset: float) -> Floats | None:
     """By input item: the location if its score were `inset` less extreme, and its se."""
     layout = problem.layout
-    if (problem.sole_category < 0).all() or not inset:
+    if (problem.sole_category < 0).all() or not inset or isinstance(problem.source, Totals):
         return None
     from scipy.optimize import brentq
 

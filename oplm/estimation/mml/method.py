@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...errors import EstimabilityError, OplmError
 from ...models.layout import Layout
 from ...phrases import named
-from ...responses.groups import read_groups
-from ...responses.responses import Responses
 from ..displacement import displacement
 from ..maximum import maximize
 from ..method import Method, Run, Solution
@@ -69,8 +67,9 @@ class MML(Method):
     def screening(self) -> Screening:
         return Screening(extreme_scores=False, single_answers=False)
 
-    def populations(self, responses: Responses) -> tuple[Ints, pd.Index] | None:
-        return None if self.groups is None else read_groups(self.groups, responses, "groups")
+    @property
+    def grouping(self) -> Any:
+        return self.groups
 
     def solve(self, problem: Problem, run: Run) -> Solution:
         groups = EVERYONE if problem.groups is None else problem.groups

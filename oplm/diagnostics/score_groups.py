@@ -1,0 +1,46 @@
+"""An item's mean score in groups of persons, beside what their total scores lead one to expect."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OplmError
+from ..estimation.calibration import Calibration
+from ..estimation.roots import roots
+from ..estimation.tally import Cells
+from .basis import basis_of
+
+FEWEST_PERSONS = 25
+
+
+def observed_means(fit: Calibration, item: int, groups: int) -> pd.DataFrame:
+    """``n, observed, expected, se``, and the ``theta`` at which the item's curve is as expected."""
+    if not isinstance(groups, Integral) or groups < 1:
+        raise OplmError(f"groups must be a whole number from 1 up; got {groups!r}.")
+    basis, layout = basis_of(fit), fit._layout
+    table, scores = basis.table, layout.relative_score[slice(*layout.start[item : item + 2])]
+    cell = table.row_cell[slice(*table.item_rows[item : item + 2])]
+    n, p = table.cells.weight[cell], table.of_item(basis.given_score, item)
+    mean, order = p @ scores, np.argsort(basis.theta[cell], kind="stable")
+    count = max(1, min(groups, int(n.sum() // FEWEST_PERSONS)))
+    sums = pd.DataFrame(
+        {
+            "n": n,
+            "observed": table.of_item(table.observed, item) @ scores,
+            "expected": n * mean,
+            "se": n * (p @ scores**2 - mean**2),
+        }
+    ).iloc[order]
+    sums = sums.groupby(((sums["n"].cumsum() - sums["n"] / 2) * count // n.sum()).to_numpy()).sum()
+    sums["se"] = np.sqrt(sums["se"].clip(0))
+    means = sums.div(sums["n"], axis=0).assign(n=sums["n"])
+    means = means[means["expected"].between(1e-9, scores[-1] - 1e-9)]
+    alone = Cells.of_one_booklet(np.array([item]), np.zeros(len(means), np.int64))
+    means = means.assign(
+        theta=roots(layout, fit._steps, alone, means["expected"].to_numpy(copy=True))[:, 0]
+    )
+    means[["observed", "expected"]] += layout.lowest[item]
+    return means

@@ -1,0 +1,107 @@
+"""Curves over ability."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..arrays import Floats
+from ..diagnostics.score_groups import observed_means
+from ..estimation.access import require_fit
+from ..estimation.calibration import Calibration
+from ..persons import curves
+from ..persons.abilities import fitted_items
+from .style import ABILITY, BLUE, GREY, PLAIN, RED, ability_range, axes, label, legend, series
+
+
+def _theta(fit: Calibration, items: Iterable[Hashable] | None, points: int = 121) -> Floats:
+    require_fit(fit)
+    steps = fit._layout.steps_of(fitted_items(fit._layout, items))
+    return ability_range(fit._steps[steps], fit._layout.gap[steps], points)
+
+
+def category_curves(fit: Calibration, item: Hashable, *, ax: Axes | None = None) -> Axes:
+    """Draw the probability of each of an item's categories. Neighbours cross at their threshold."""
+    table = curves.probabilities(fit, _theta(fit, [item], 81), [item])
+    ax = axes(ax)
+    lines = [ax.plot(table.index, own, **series(k))[0] for k, own in enumerate(table.to_numpy().T)]
+    legend(ax, lines, table.columns.get_level_values("category"), title="Category")
+    ax.set(
+        xlabel=ABILITY, ylabel="Probability", ylim=(0, 1), xlim=(table.index[0], table.index[-1])
+    )
+    ax.set_title(label(item), **PLAIN)
+    return ax
+
+
+def expected_score(
+    fit: Calibration, item: Hashable, *, groups: int = 8, ax: Axes | None = None
+) -> Axes:
+    """Draw an item's expected score, and the mean observed in groups of persons by total score.
+
+    A group stands at the ability where the curve has the value expected from its members' total
+    scores, so that under the model it lies on the curve. The bars are 95% intervals. A fit without
+    its responses gets the curve alone.
+    """
+    theta, layout = _theta(fit, [item], 81), fit._layout
+    number = int(fitted_items(layout, [item])[0])
+    scores = layout.score[slice(*layout.start[number : number + 2])]
+    means = pd.DataFrame() if fit.responses is None else observed_means(fit, number, groups)
+    if len(means):
+        theta = np.linspace(
+            min(theta[0], means["theta"].min() - 0.2),
+            max(theta[-1], means["theta"].max() + 0.2),
+            len(theta),
+        )
+    ax = axes(ax)
+    ax.plot(theta, curves.probabilities(fit, theta, [item]).to_numpy() @ scores, color=BLUE)
+    if len(means):
+        ax.errorbar(
+            means["theta"],
+            means["observed"],
+            1.96 * means["se"],
+            fmt="o",
+            color=RED,
+            markersize=3.5,
+            linewidth=1,
+        )
+    margin = 0.04 * max(int(np.ptp(scores)), 1)
+    ax.set(
+        xlabel=ABILITY,
+        ylabel="Item score",
+        xlim=(theta[0], theta[-1]),
+        ylim=(scores[0] - margin, scores[-1] + margin),
+    )
+    ax.set_title(label(item), **PLAIN)
+    return ax
+
+
+def information(
+    fit: Calibration, items: Iterable[Hashable] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the information of some items, or all, and of each alone; with the standard error.
+
+    The standard error is on a twin of the returned axes.
+    """
+    items = items if items is None or isinstance(items, str) else list(items)
+    table = curves.information(fit, _theta(fit, items), items, by_item=True)
+    total = table.sum(axis=1)
+    ax = axes(ax)
+    (whole,) = ax.plot(table.index, total, color=BLUE, linewidth=2)
+    each = ax.plot(
+        table.index,
+        table.to_numpy()[:, :: len(table.columns) // 300 + 1],
+        color=GREY,
+        linewidth=0.5,
+    )
+    twin = ax.twinx()
+    (error,) = twin.plot(table.index, total.clip(1e-12) ** -0.5, color=RED, linestyle="--")
+    twin.spines["top"].set_visible(False)
+    twin.set(ylabel="Standard error (logits)", ylim=(0, 5 * max(total.max(), 1e-12) ** -0.5))
+    ax.set(
+        xlabel=ABILITY, ylabel="Information", ylim=(0, None), xlim=(table.index[0], table.index[-1])
+    )
+    legend(ax, [whole, each[0], error], ["Test", "Items", "Standard error"], above=True)
+    return ax

@@ -1,0 +1,180 @@
+"""All items side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..diagnostics.dif import dif as dif_table
+from ..errors import OplmError
+from ..estimation.access import require_fit, responses_for
+from ..estimation.calibration import Calibration
+from ..persons.abilities import abilities, fitted_items
+from .style import (
+    BLUE,
+    GREY,
+    PLAIN,
+    RED,
+    ROW_INCHES,
+    SKY,
+    axes,
+    inches,
+    label,
+    legend,
+    name_rows,
+    series,
+)
+
+CHARACTER = 0.62  # of the font size, in a monospaced font
+LONGEST_ROW = 130  # characters
+
+
+def wright_map(fit: Calibration, data: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the persons (WLE) and the items' names, at their locations, on one scale.
+
+    ``data`` is as in `oplm.abilities`.
+    """
+    responses = responses_for(fit, data)
+    theta, locations = (
+        abilities(fit, responses)["theta"],
+        fit.items["location"].dropna().sort_values(kind="stable"),
+    )
+    measured = theta.notna().to_numpy()
+    span = np.concatenate([theta[measured], locations])
+    for count in (30, 45, 60, 75):  # more rows, until the names fit in one
+        edges = np.linspace(span.min() - 0.01, span.max() + 0.01, count + 1)
+        rows = (
+            pd.Series(locations.index.map(label))
+            .groupby(np.digitize(locations, edges) - 1)
+            .agg(list)
+        )
+        if (longest := max(len(" ".join(names)) for names in rows)) <= 60:
+            break
+    ax = axes(ax, min(max(6.4, 2.8 + 0.065 * longest), 11), 1 + 0.125 * count)
+    centres, (width, height) = (edges[:-1] + edges[1:]) / 2, inches(ax)
+    # Coarser than the rows, since a short test has few distinct measures.
+    persons, bins = np.histogram(
+        theta[measured], edges[:: count // 15], weights=responses.frequencies[measured]
+    )
+    ax.barh(
+        bins[:-1],
+        -persons,
+        np.diff(bins),
+        align="edge",
+        color=SKY,
+        edgecolor="white",
+        linewidth=0.5,
+    )
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    most = max(persons.max(), 1)
+    size = min(8, 72 * height / count, 72 * 0.72 * width / (CHARACTER * min(longest, LONGEST_ROW)))
+    for row, names in rows.items():
+        fitting = int(
+            np.searchsorted(np.cumsum([len(name) + 1 for name in names]), LONGEST_ROW + 1, "right")
+        )
+        shown = (
+            names
+            if fitting == len(names)
+            else [*names[: fitting - 1], f"+{len(names) - fitting + 1}"]
+        )
+        ax.text(
+            0.04 * most,
+            centres[row],
+            " ".join(shown),
+            va="center",
+            fontsize=size,
+            family="monospace",
+            **PLAIN,
+        )
+    ax.set(
+        xlim=(-1.05 * most, 3.15 * most),
+        ylim=(edges[0], edges[-1]),
+        ylabel="Ability and item location (logits)",
+    )
+    ax.set_xticks([-most, 0], [f"{most:,.0f}", "0"])
+    ax.set_xlabel("Persons", loc="left")
+    return ax
+
+
+def threshold_map(
+    fit: Calibration, items: Iterable[Hashable] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw every item's thresholds on a row. A ring marks one that lies below the one before it."""
+    require_fit(fit)
+    names = fit._layout.fitted_names[fitted_items(fit._layout, items)]
+    table = fit.thresholds.dropna(subset="threshold")
+    table = table.assign(row=names.get_indexer(table["item"])).query("row >= 0")
+    by_item = table.groupby("row")["threshold"]
+    ax = axes(ax, height=1.2 + ROW_INCHES * len(names))
+    ax.hlines(by_item.min().index, by_item.min(), by_item.max(), color=GREY, linewidth=1)
+    handles, labels = [], []
+    for k, (category, own) in enumerate(table.groupby("category", sort=False)):
+        handles.append(
+            ax.scatter(
+                own["threshold"],
+                own["row"],
+                20,
+                series(k)["color"],
+                marker="osD^vP"[k % 6],
+                zorder=3,
+            )
+        )
+        labels.append(f"Into {category}")
+    if len(low := table[by_item.diff() < 0]):
+        handles.append(
+            ax.scatter(
+                low["threshold"], low["row"], 110, facecolors="none", edgecolors=RED, zorder=4
+            )
+        )
+        labels.append("Disordered")
+    name_rows(ax, names)
+    legend(ax, handles, labels)
+    everything = fit.thresholds["threshold"]  # so that maps of different items line up
+    ax.set_xlim(np.nan_to_num([everything.min(), everything.max()]) + np.array([-0.3, 0.3]))
+    ax.set_xlabel("Threshold (logits)")
+    return ax
+
+
+def dif(result: pd.DataFrame | Calibration, by: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw each item's DIF effect with its 95% interval, marking those with an adjusted p below 5%.
+
+    ``result`` is the table of `oplm.dif`; or a fit, with ``by``.
+    """
+    table = dif_table(result, by) if isinstance(result, Calibration) else result
+    if (
+        not isinstance(table, pd.DataFrame)
+        or {"effect", "se", "p_adjusted"} - set(table)
+        or table["effect"].isna().all()
+    ):
+        raise OplmError("Expected a table of oplm.dif that has effects, or a fit and by=.")
+    groups, table = table.attrs.get("groups", ()), table.dropna(subset="effect")
+    ax = axes(ax, height=1.3 + ROW_INCHES * len(table))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    flagged, handles = (table["p_adjusted"] < 0.05).to_numpy(), {}
+    for name, own, colour, marker in (
+        ("Not significant", ~flagged, BLUE, "o"),
+        ("Adjusted p < 0.05", flagged, RED, "D"),
+    ):
+        if own.any():
+            handles[name] = ax.errorbar(
+                table["effect"][own],
+                np.flatnonzero(own),
+                xerr=1.96 * table["se"][own],
+                fmt=marker,
+                color=colour,
+                markersize=4,
+                linewidth=1,
+            )
+    name_rows(ax, table.index)
+    legend(ax, list(handles.values()), handles, above=True)
+    contrast = (
+        f"for {label(groups[1])} less that for {label(groups[0])}"
+        if len(groups) == 2
+        else "in the highest group less the lowest"
+    )
+    ax.set_xlabel(f"Location {contrast} (logits)", **PLAIN)
+    return ax
