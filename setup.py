@@ -3,6 +3,7 @@
 Environment variables, each on when set to 1:
     OPLM_NO_OPENMP      a serial build
     OPLM_NO_DISPATCH    no AVX2 or AVX-512 copies of the inner loops
+    OPLM_CHECKED        bounds checks and AddressSanitizer, for testing (GCC or clang)
 """
 
 import os
@@ -55,6 +56,9 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         compile_flags, link_flags = self.flags()
+        if switched_on("OPLM_CHECKED"):
+            compile_flags += ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
+            link_flags += ["-fsanitize=address"]
         for extension in self.extensions:
             extension.extra_compile_args = compile_flags + extension.extra_compile_args
             extension.extra_link_args = link_flags + extension.extra_link_args
@@ -76,12 +80,12 @@ extensions = [
 setup(
     ext_modules=cythonize(
         extensions,
-        build_dir="build/cython",
+        build_dir="build/checked" if switched_on("OPLM_CHECKED") else "build/cython",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": switched_on("OPLM_CHECKED"),
             "wraparound": False,
-            "initializedcheck": False,
+            "initializedcheck": switched_on("OPLM_CHECKED"),
             "cdivision": True,
         },
     ),

@@ -24,7 +24,7 @@ from .models.unconstrained import OPLM, Nominal
 from .responses.columns import as_code
 
 LISTS = {
-    "items": "the item columns",
+    "items": "the item columns, such as a,b,q1:q9",
     "missing": "codes that mean no answer, such as 9,-99",
     "omitted": 'codes that count as the lowest category; "" is a blank',
     "categories": "the codes or labels from lowest to highest",

@@ -230,3 +230,12 @@ def test_wrong_options(options, message, verbal):
 def test_wrong_tables(data, message):
     with pytest.raises(DataError, match=message):
         Responses.from_wide(data)
+
+
+def test_items_by_range():
+    frame = pd.DataFrame([[0, 1, 0, 1, 1], [1, 0, 1, 0, 0]], columns=["a", "b", "c", "d", "a:b"])
+    assert list(oplm.Responses.from_wide(frame, items="b:d").items) == ["b", "c", "d"]
+    assert list(oplm.Responses.from_wide(frame, items=["a:b", "c:c"]).items) == ["a:b", "c"]
+    for items, message in (("d:b", "Swap"), ("a:z", "'z'"), (["a:c", "b"], "repeated")):
+        with pytest.raises(oplm.DataError, match=message):
+            oplm.Responses.from_wide(frame, items=items)

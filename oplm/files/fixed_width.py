@@ -158,8 +158,7 @@ def _check_lengths(
         elif surplus := line[end : fields.answers[-1].stop].strip():
             raise DataError(
                 f"Line {number} goes on with {surplus[:10]!r} after column {end}, where its "
-                f"booklet "
-                "ends. Check its booklet number, and the design."
+                "booklet ends. Check its booklet number, and the design."
             )
     if short:
         notes.append(

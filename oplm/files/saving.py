@@ -77,8 +77,7 @@ def load(path: Any) -> Calibration:
         if content.pop("checksum", None) != _checksum(content):
             raise DataError(
                 "The checksum is wrong, so the file is damaged or was edited. Restore it; to "
-                "change "
-                "thresholds, edit a table of them and use it as anchors."
+                "change thresholds, edit a table of them and use it as anchors."
             )
         try:
             return _calibration(content)

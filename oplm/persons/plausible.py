@@ -47,8 +47,8 @@ def plausible_values(
     >>> plausible_values(fit, draws=2, seed=1).shape
     (500, 2)
     """
-    if not isinstance(draws, Integral) or draws < 1:
-        raise OplmError(f"draws must be a whole number from 1 up; got {draws!r}.")
+    if not isinstance(draws, Integral) or not 1 <= draws <= 10**6:
+        raise OplmError(f"draws must be a whole number from 1 to a million; got {draws!r}.")
     responses = responses_for(fit, data)
     number, populations = priors(fit, responses, groups, prior)
     scored = score(fit._layout, responses, number)

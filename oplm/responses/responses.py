@@ -67,7 +67,8 @@ class Responses:
         person : str, optional
             The column that identifies the persons. It becomes the index of person tables.
         items : list of str, optional
-            The item columns. By default, all but those that clearly describe the persons.
+            The item columns; ``"q1:q9"`` stands for those two and all between. By default, all
+            but those that clearly describe the persons.
         missing : code, list of codes, or mapping from item to these, optional
             Codes that mean no answer, such as 9 or -99.
         categories : list, or mapping from item to list, optional

@@ -30,7 +30,7 @@ def names_a_person_variable(name: object) -> bool:
 def _unclear(column: Column, reason: str) -> DataError:
     return DataError(
         f"Column {column.name!r} may not be an item: {reason}. Name the items with items=, "
-        "which leaves all other columns to describe the persons."
+        "singly or as a range such as 'q1:q9'. All other columns then describe the persons."
     )
 
 

@@ -104,8 +104,7 @@ class Rules:
             raise DataError(
                 f"The key has {counted(len(self.key_in_order), 'answer')} for "
                 f"{counted(len(names), 'item')} ({listing(names, 4)}). Give a mapping by item "
-                f"name, "
-                "or name the items with items=."
+                "name, or name the items with items=."
             )
         return CodesByItem("key", dict(zip(names, self.key_in_order, strict=True)), None).own
 
@@ -202,7 +201,6 @@ def _coding(
     if not 0 < len(coding.categories) <= MAX_CATEGORIES:
         raise DataError(
             f"Item {name!r} has {len(coding.categories)} categories; the limit is "
-            f"{MAX_CATEGORIES}. "
-            "Merge neighbouring categories with collapse=."
+            f"{MAX_CATEGORIES}. Merge neighbouring categories with collapse=."
         )
     return replace(coding, categories=coding.categories[::-1]) if reverse else coding

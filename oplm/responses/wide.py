@@ -13,7 +13,7 @@ from ..threads import available
 from .answers import Answers
 from .columns import Place, read_columns
 from .frames import row_labels
-from .options import as_list, by_person, known_names, read_weights, refuse_repeats
+from .options import as_list, by_person, known_names, read_weights, refuse_repeats, with_ranges
 from .roles import person_columns
 from .rules import Rules
 
@@ -50,7 +50,7 @@ def read_wide(
     if items is None:
         candidates = frame.drop(columns=reserved) if reserved else frame
     else:
-        listed = known_names("items=", as_list(items), frame.columns)
+        listed = known_names("items=", with_ranges(as_list(items), frame.columns), frame.columns)
         refuse_repeats(pd.Index(listed + reserved), "columns in items=, person= and weights=")
         candidates = frame[listed]
     if candidates.empty:

@@ -1,0 +1,114 @@
+"""The tally, threads, growth with persons and items, the vector path, and importing.
+
+python -m tests.benchmarks.scaling [PYTHON]
+
+PYTHON is an interpreter whose oplm was built with OPLM_NO_DISPATCH=1.
+"""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+
+import oplm
+from oplm.estimation.tally import tally
+from oplm.threads import available
+
+from .harness import SCRATCH, arguments, fastest, sample, show, workloads
+
+
+def allocated(call):
+    """The most MB that NumPy and Python held during the call."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def in_turns(*calls, budget=4.0):
+    """The least seconds of each. Taking turns gives all the same share of the machine's noise."""
+    times, start = [], time.perf_counter()
+    while len(times) < 2 or time.perf_counter() - start < budget:
+        times.append([])
+        for call in calls:
+            before = time.perf_counter()
+            call()
+            times[-1].append(time.perf_counter() - before)
+    return np.min(times, axis=0)
+
+
+def counting(order):
+    answers = np.array(sample("census").responses, order=order)
+    responses = oplm.Responses.from_wide(answers)
+    scores = oplm.calibrate(responses)._layout.scores
+    counted, whole, scanned = in_turns(
+        lambda: tally(responses, scores, available()),
+        lambda: oplm.calibrate(answers),
+        answers.max,
+        budget=2,
+    )
+    return {
+        "order": order,
+        "max()": scanned,
+        "tally / max()": counted / scanned,
+        "whole fit / max()": whole / scanned,
+        "data MB": answers.nbytes / 1e6,
+        "fit MB": allocated(lambda: oplm.calibrate(answers)),
+    }
+
+
+def threads(name):
+    data = arguments(name)
+    one, two = in_turns(*(lambda n=n: oplm.calibrate(*data, threads=n) for n in (1, 2)))
+    return {"workload": name, "one thread": one, "two": two, "ratio": one / two}
+
+
+def growth(persons, items):
+    frame = workloads.draw(workloads.Workload(persons, items, 2)).frame()
+    return {
+        "persons": persons,
+        "items": items,
+        "seconds": fastest(lambda: oplm.calibrate(frame), 1)[0],
+        "MB": allocated(lambda: oplm.calibrate(frame)),
+    }
+
+
+def in_python(python, script):
+    # Away from the checkout, so that each interpreter finds its own build.
+    done = subprocess.run(
+        [python, "-c", script], cwd=SCRATCH.name, stdout=subprocess.PIPE, text=True, check=True
+    )
+    return [float(word) for word in done.stdout.split()]
+
+
+def vector_gain(name, plain):
+    np.save(f"{SCRATCH.name}/answers.npy", sample(name).responses)
+    script = (
+        "import numpy, oplm, timeit; x = numpy.ma.masked_less(numpy.load('answers.npy'), 0)\n"
+        "print(min(timeit.repeat(lambda: oplm.calibrate(x), number=1, repeat=5)))"
+    )
+    (ours,), (theirs,) = (in_python(python, script) for python in (sys.executable, plain))
+    return {"workload": name, "vector": ours, "plain": theirs, "gain": theirs / ours}
+
+
+def importing():
+    script = (
+        "from time import perf_counter as now; a = now(); import pandas, scipy.linalg\n"
+        "b = now(); import oplm; print(b - a, now() - b)"
+    )
+    base, own = np.min([in_python(sys.executable, script) for _ in range(7)], axis=0)
+    return {"pandas and scipy.linalg": base, "oplm": own, "added": own / base}
+
+
+if __name__ == "__main__":
+    show("The tally of census", [counting(order) for order in "CF"])
+    show("Threads", [threads(name) for name in ("test", "scattered", "bank")])
+    show("Persons", [growth(persons, 50) for persons in (10_000, 100_000, 1_000_000)])
+    show("Items", [growth(5_000, items) for items in (100, 300, 1_000, 3_000)])
+    show("Importing", [importing()])
+    if len(sys.argv) > 1:
+        names = ("survey", "scattered", "census", "long")
+        show("The vector path", [vector_gain(name, sys.argv[1]) for name in names])

@@ -1,0 +1,140 @@
+"""Awkward arrays, absurd arguments, threads and processes."""
+
+import multiprocessing
+import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import oplm
+
+from .cases import METHODS, assert_same_fit
+
+ANSWERS = oplm.simulate([[-1, 0], [0, 1], [-0.5, 0.5]] * 2, 300, seed=1).to_frame().to_numpy(int)
+
+
+def read_only(array):
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u8", "f2", "f4", "f8", ">i4", ">f8", object])
+def test_every_memory_layout_gives_the_same_fit(dtype):
+    expected, x = oplm.calibrate(ANSWERS), ANSWERS.astype(dtype)
+    for form in (
+        read_only(x),
+        np.asfortranarray(x),
+        x.repeat(2, axis=0)[::2],
+        x.repeat(3, axis=1)[:, ::3],
+        x[::-1].copy()[::-1],
+        x[:, ::-1].copy()[:, ::-1],
+    ):
+        assert_same_fit(oplm.calibrate(form), expected)
+        assert oplm.abilities(expected, form).equals(oplm.abilities(expected))
+
+
+HOPELESS = {
+    "no persons": np.empty((0, 6)),
+    "no items": np.empty((6, 0)),
+    "one cell": [[1]],
+    "all NaN": np.full((5, 6), np.nan),
+    "infinite": np.where(ANSWERS == 2, np.inf, ANSWERS),
+    "huge": ANSWERS * 1e300,
+    "huge integers": ANSWERS * 2**61,
+    "one row, repeated": np.broadcast_to(ANSWERS[0], (1000, 6)),
+    "three dimensions": np.zeros((2, 2, 2)),
+    "ragged": [[0, 1], [1]],
+    "complex": ANSWERS * 1j,
+    "nothing": None,
+}
+
+
+@pytest.mark.parametrize("name", HOPELESS)
+def test_hopeless_data_are_refused(name):
+    for method in ("cml", "mml", "jml", "pairwise", "prox"):
+        with pytest.raises(oplm.OplmError):
+            oplm.calibrate(HOPELESS[name], method=method)
+
+
+ODD = [np.nan, np.inf, -np.inf, 1e300, -1, 0, 2**63, [], [np.nan], read_only(np.ones(12))[::2]]
+CALLS = {
+    "weights": lambda f, v: oplm.calibrate(
+        oplm.Responses.from_wide(ANSWERS, weights=np.resize(v, 300))
+    ),
+    "discriminations": lambda f, v: oplm.calibrate(ANSWERS, oplm.OPLM(np.resize(v, 6))),
+    "scores": lambda f, v: oplm.calibrate(ANSWERS, oplm.Nominal([[0, 1, v]] * 6)),
+    "anchors": lambda f, v: oplm.calibrate(
+        ANSWERS, anchors=f.thresholds[:1].assign(threshold=np.resize(v, 1))
+    ),
+    "start": lambda f, v: oplm.calibrate(ANSWERS, method=oplm.CML("tent", start=v, max_iter=9)),
+    "nodes": lambda f, v: oplm.calibrate(ANSWERS, method=oplm.MML(nodes=v)),
+    "threads": lambda f, v: oplm.calibrate(ANSWERS, threads=v),
+    "theta": lambda f, v: oplm.information(f, v),
+    "prior mean": lambda f, v: oplm.abilities(f, method="eap", prior=(v, 1)),
+    "prior sd": lambda f, v: oplm.plausible_values(f, prior=(0, v)),
+    "draws": lambda f, v: oplm.plausible_values(f, draws=v),
+    "new persons": lambda f, v: oplm.person_fit(f, np.resize(v, (2, 6))),
+    "items": lambda f, v: oplm.score_table(f, v),
+    "persons": lambda f, v: oplm.simulate(f, v),
+    "thresholds": lambda f, v: oplm.simulate([v, v], 5),
+    "esf scores": lambda f, v: oplm.log_esf([[0, v]], [[0, 0]], True),
+    "esf deltas": lambda f, v: oplm.log_esf([[0, 1]] * 3, [[0, v]] * 3, True),
+    "dimensions": lambda f, v: oplm.fit_2pl(ANSWERS > 0, v, max_iter=3),
+    "geometric mean": lambda f, v: oplm.suggest_discriminations(ANSWERS, v),
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_absurd_arguments_give_a_result_or_a_sentence(name):
+    fit, refused = oplm.calibrate(ANSWERS), 0
+    for value in ODD:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", oplm.ConvergenceWarning)
+            try:
+                CALLS[name](fit, value)
+            except oplm.OplmError:
+                refused += 1
+    assert refused
+
+
+def calibrated(method):
+    return oplm.calibrate(np.tile(ANSWERS, (100, 1)), method=METHODS[method], threads=2)
+
+
+def test_fits_in_several_threads_at_once():
+    methods = ["cml", "mml", "jml", "firth", "pairwise"]
+    alone = [calibrated(method) for method in methods]
+    with ThreadPoolExecutor(5) as pool:
+        for fit, expected in zip(pool.map(calibrated, methods * 4), alone * 4, strict=True):
+            assert fit.thresholds.equals(expected.thresholds)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
+def test_fits_in_worker_processes(start):
+    frame = oplm.simulate([0] * 60, 200_000, seed=1).to_frame()
+    # First, so that the parent has OpenMP threads, which a forked child would wait for in vain.
+    expected = oplm.calibrate(frame, threads=2)
+    with multiprocessing.get_context(start).Pool(1) as pool:
+        fit = pool.apply_async(oplm.calibrate, (frame,), {"threads": 2}).get(timeout=120)
+    assert fit.thresholds.equals(expected.thresholds)
+    assert oplm.abilities(fit).equals(oplm.abilities(expected))
+
+
+def test_results_pickle():
+    fit = oplm.calibrate(ANSWERS)
+    for result in (
+        fit.responses,
+        oplm.check(ANSWERS),
+        oplm.r1c(fit),
+        oplm.lr_test(fit),
+        oplm.fit_2pl(ANSWERS > 0),
+        oplm.tune_discriminations(ANSWERS, max_steps=1),
+        oplm.DataError("Line 3 is short."),
+    ):
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
