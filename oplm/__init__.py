@@ -22,7 +22,7 @@ from .diagnostics.likelihood_ratio import lr_test, martin_loef
 from .diagnostics.mean_squares import mean_squares
 from .diagnostics.person_fit import person_fit
 from .diagnostics.r1c import R1c, r1c
-from .diagnostics.results import ChiSquareTest
+from .diagnostics.results import ChiSquareTest, MartinLoef
 from .diagnostics.slopes import suggest_discriminations
 from .diagnostics.tuning import Tuning, tune_discriminations
 from .errors import ConvergenceWarning, DataError, EstimabilityError, OplmError
@@ -78,6 +78,7 @@ __all__ = [
     "Linear",
     "LogLinear",
     "LogisticDesign",
+    "MartinLoef",
     "MinChiSquare",
     "Nominal",
     "OplmError",

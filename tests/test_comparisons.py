@@ -171,3 +171,16 @@ def test_the_cycle_finds_the_discriminations_and_holds_persons_out():
     assert tuning.steps["misfit"].is_monotonic_decreasing
     assert (tuning.fit.items["n"].max(), tuning.holdout.items["n"].max()) == (4200, 1800)
     assert oplm.r1c(tuning.holdout).p > 0.01
+
+
+def test_martin_loef_has_a_uniform_p_where_subscores_are_sparse():
+    tests = [
+        oplm.martin_loef(
+            oplm.calibrate(oplm.simulate([[-0.5, 0.5]] * 16, 300, seed=seed)), [0, 1] * 8
+        )
+        for seed in range(40)
+    ]
+    assert np.mean([test.p for test in tests]) > 0.95
+    assert np.mean([test.p_sparse for test in tests]) == pytest.approx(0.5, abs=0.12)
+    dense = oplm.martin_loef(oplm.calibrate(oplm.simulate([0] * 6, 50_000, seed=1)), [0, 1] * 3)
+    assert dense.p_sparse == pytest.approx(dense.p, abs=0.03)

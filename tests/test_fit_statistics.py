@@ -154,7 +154,7 @@ def test_the_exact_tests_keep_their_level_and_find_a_steep_item():
         .between(0.02, 0.085)
         .all()
     )
-    assert rates[["R1c", "Andersen", "Martin-Löf"]].max() <= 0.16
+    assert rates[["R1c", "Andersen", "Martin-Löf, p_sparse"]].max() <= 0.16
     assert rates[rates.index.str.startswith("power")].min() > 0.9
 
 

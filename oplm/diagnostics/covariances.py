@@ -20,7 +20,7 @@ from ..kernels.score_sets import add_covariances
 from .basis import Basis
 
 BATCH = 3_000_000  # probabilities on shorter booklets at once
-MOST_WORK = 3e9  # summed over booklets: items squared times the highest score
+MOST_WORK = 3e9
 
 
 class Losses:
@@ -31,10 +31,7 @@ class Losses:
         layout, booklets = self.layout, self.table.cells.booklets
         if fit._estimates.cov is None:
             raise OplmError("The exact statistics need a fit with se=True. Or use exact=False.")
-        if (
-            1.0 * booklets.lengths**2 @ booklets.sum_by_booklet(layout.highest - layout.lowest)
-            > MOST_WORK
-        ):
+        if self.table.work_without_items > MOST_WORK:
             raise OplmError(
                 "The exact statistics take a pass per item of every booklet, which for these data "
                 "is out of reach. Use exact=False; on long tests the two forms hardly differ."

@@ -20,8 +20,9 @@ from ..models.layout import Layout, attainable_scores
 from ..responses.groups import read_groups
 from ..responses.options import known_names
 from ..responses.responses import Responses
-from .basis import refit, require_cml
-from .results import ChiSquareTest
+from .basis import chi_square_tail, refit, require_cml
+from .results import ChiSquareTest, MartinLoef
+from .subscores import MAX_CELLS, deviances
 
 
 def lr_test(fit: Calibration, by: Any = "score") -> ChiSquareTest:
@@ -82,7 +83,7 @@ def split_persons(fit: Calibration, responses: Responses, by: Any) -> tuple[Ints
     return np.where(present, present.cumsum() - 1, -1)[group], labels[present]
 
 
-def martin_loef(fit: Calibration, split: Any) -> ChiSquareTest:
+def martin_loef(fit: Calibration, split: Any) -> MartinLoef:
     """Martin-Löf's test: do subsets of the items measure one ability?
 
     Parameters
@@ -137,9 +138,11 @@ def martin_loef(fit: Calibration, split: Any) -> ChiSquareTest:
         )
 
     cells = sums = 0
+    booklets = {}
     for b in np.unique(scores["booklet"][weights > 0]).tolist():
         items = answers.booklets[b][layout.fitted[answers.booklets[b]]]
-        cells += math.prod(attainable(items[subset[items] == k]) for k in range(len(labels)))
+        booklets[b] = [items[subset[items] == k] for k in range(len(labels))]
+        cells += math.prod(map(attainable, booklets[b]))
         sums += attainable(items)
     table, whole = _parts(parts, labels.rename("subset")), _conditional(fit, responses)
     notes = [
@@ -147,18 +150,32 @@ def martin_loef(fit: Calibration, split: Any) -> ChiSquareTest:
         for k, part in enumerate(parts)
         if (lost := _lost(fit, part, f"subset {labels[k]!r}", subset == k))
     ]
+    statistic = 2 * float(table["loglik"].sum() - whole.loglik + of_scores)
+    more_parameters = int(table["parameters"].sum()) - whole.n_parameters
+    p_sparse = np.nan
+    if cells <= MAX_CELLS:
+        counts = together[together > 0]
+        drawn = np.sum(
+            [
+                deviances(fit, [layout.place[items] for items in own], counts.loc[b], seed=b)
+                for b, own in booklets.items()
+            ],
+            axis=0,
+        )
+        # A scaled chi-square with the simulated moments; each parameter is one more df.
+        mean, variance = drawn.mean() + more_parameters, drawn.var() + 2 * more_parameters
+        if min(mean, variance) > 0:
+            p_sparse = float(
+                chi_square_tail(2 * statistic * mean / variance, 2 * mean**2 / variance)
+            )
     if (occupied := int((apart >= 5).sum())) < 0.8 * cells:
         notes.append(
             f"Only {occupied:,} of the {cells:,} combinations of subscores have five persons or "
-            "more. Then the test rejects too seldom, so a high p-value says little."
+            "more, so p is unreliable, and usually too high."
+            + ("" if np.isnan(p_sparse) else f" Allowing for that, p_sparse = {p_sparse:.4f}.")
         )
-    return ChiSquareTest(
-        "Martin-Löf's LR",
-        2 * float(table["loglik"].sum() - whole.loglik + of_scores),
-        cells - sums + int(table["parameters"].sum()) - whole.n_parameters,
-        table,
-        tuple(notes),
-    )
+    df = cells - sums + more_parameters
+    return MartinLoef("Martin-Löf's LR", statistic, df, table, tuple(notes), p_sparse)
 
 
 def _split_items(split: Any, layout: Layout) -> tuple[Ints, pd.Index]:

@@ -41,3 +41,17 @@ class ChiSquareTest:
         head = f"{self.name} = {self.statistic:.3f}, df = {self.df}, p = {self.p:.4f}"
         parts = text_table(self.parts.reset_index(), MAX_ROWS)
         return "\n".join([head, "", parts, *(paragraph(note, "- ") for note in self.notes)])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MartinLoef(ChiSquareTest):
+    """The result of `martin_loef`: a `ChiSquareTest` whose ``parts`` are the subsets.
+
+    Attributes
+    ----------
+    p_sparse : float
+        A p-value that allows for rare combinations of subscores, which ``p`` does not. It is from
+        1,000 seeded tables of subscores drawn under the fit; NaN beyond 100,000 combinations.
+    """
+
+    p_sparse: float

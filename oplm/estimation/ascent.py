@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dgelsy
 
 from ..arrays import Floats
 from .curvature import Curvature
@@ -46,12 +47,17 @@ def search(objective: Objective, point: Point, step: Floats, halvings: int = 30)
     return None
 
 
+def _least_squares(matrix: Floats, right: Floats) -> Floats:
+    """By pivoted QR. On so small a system numpy's lstsq costs as much as a pass of the kernel."""
+    return dgelsy(matrix, right, np.zeros(len(right), np.int32), 1e-12, 64 * (MEMORY + 1))[1]
+
+
 class Steps:
     """The moves of one run. With `held`, each step is shifted so that this parameter stays."""
 
     def __init__(self, objective: Objective, held: int | None = None) -> None:
         self.objective, self.held = objective, held
-        self.past: deque[tuple[Floats, Floats, Floats]] = deque(maxlen=MEMORY)
+        self.past: deque[Floats] = deque(maxlen=MEMORY)
         self.count = 0
 
     def _search(self, point: Point, step: Floats, halvings: int = 30) -> Point | None:
@@ -77,18 +83,17 @@ class Steps:
             # Newton's method needs so many steps only on the way to infinity.
             return self.newton(point) if self.count <= 2 * PATIENCE else None
         step = self.objective.step(point)
-        past = list(self.past)
-        self.past.append((point.parameters, point.gradient, step))
-        if past:
-            moved, slope, stepped = (
-                np.array(column) - now
-                for column, now in zip(zip(*past, strict=True), self.past[-1], strict=True)
-            )
+        now = np.array([point.parameters, point.gradient, step])
+        past = np.array(self.past)
+        self.past.append(now)
+        if len(past):
+            past -= now
+            moved, slope, stepped = past.swapaxes(0, 1)
             # The mixture with the least gradient, in the metric of the cheap step.
             normal = np.einsum("ik,jk->ij", stepped, slope)
-            size = np.sqrt(np.abs(np.diag(normal))) + 1e-150
+            size = np.sqrt(np.abs(normal.diagonal())) + 1e-150
             right = -np.einsum("ik,k->i", stepped, point.gradient) / size
-            mixture = np.linalg.lstsq(normal / np.outer(size, size), right, 1e-12)[0] / size
+            mixture = _least_squares(normal / size / size[:, None], right) / size
             faster = step + np.einsum("i,ik->k", mixture, moved + stepped)
             if better := self._search(point, faster, halvings=0):
                 return better

@@ -118,6 +118,13 @@ class CellTable:
     def by_row(self, by_entry: Floats) -> Floats:
         return np.add.reduceat(by_entry, self.row_start[:-1])
 
+    @property
+    def work_without_items(self) -> float:
+        """The cost of a pass for each item left out: items squared times the highest score."""
+        booklets, layout = self.cells.booklets, self.layout
+        spans = booklets.sum_by_booklet(layout.highest - layout.lowest)
+        return float(1.0 * booklets.lengths**2 @ spans)
+
     def without_item(self, slots: Ints, slot: Ints, rest: Ints) -> tuple[Cells, Ints]:
         """The cells of these slots' booklets without the slots' items.
 

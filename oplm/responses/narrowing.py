@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -24,17 +27,17 @@ def _for_kernel(values: NDArray) -> NDArray | None:
     return values.astype(np.int16 if values.dtype.itemsize == 1 else np.float64)
 
 
-def _narrow_series(series: pd.Series, out: Bytes, counts: Ints) -> bool:
+def _narrow_array(array: Any, out: Bytes, counts: Ints) -> bool:
     """Returns whether it holds anything else than small integers and blanks."""
-    array, absent = series.array, None
+    absent = None
     data, mask = getattr(array, "_data", None), getattr(array, "_mask", None)
     if isinstance(data, np.ndarray) and isinstance(mask, np.ndarray) and data.dtype.kind in "ib":
         # pandas offers no public view of a nullable column, and converting costs ten times this.
         values, absent = _for_kernel(data), np.ascontiguousarray(mask).view(np.uint8)
-    elif isinstance(series.dtype, np.dtype):
-        values = _for_kernel(series.to_numpy())
-    elif pd.api.types.is_numeric_dtype(series.dtype):
-        values = series.to_numpy(np.float64, na_value=np.nan)
+    elif isinstance(array.dtype, np.dtype):
+        values = _for_kernel(np.asarray(array))
+    elif pd.api.types.is_numeric_dtype(array.dtype):
+        values = array.to_numpy(np.float64, na_value=np.nan)
     else:
         return True
     return values is None or kernel.narrow_column(np.ascontiguousarray(values), absent, out, counts)
@@ -57,8 +60,14 @@ def narrow(frame: pd.DataFrame, threads: int) -> tuple[Bytes, Ints, Bools]:
         if not kernel.narrow_rows(np.ascontiguousarray(values), table, counts, threads):
             return table, counts, np.zeros(len(table), bool)
         counts[:] = 0
-    columns = zip(frame.items(), table, counts, strict=True)
-    return table, counts, np.array([_narrow_series(own, row, n) for (_, own), row, n in columns])
+    return table, counts, np.array(list(map(_narrow_array, _arrays(frame), table, counts)))
+
+
+def _arrays(frame: pd.DataFrame) -> Iterator[Any]:
+    # Making a Series of a column takes longer than reading it. The shortcut is private to pandas.
+    if hasattr(type(frame), "_iter_column_arrays"):
+        return frame._iter_column_arrays()
+    return (series.array for _, series in frame.items())
 
 
 def _one_block(frame: pd.DataFrame) -> bool:

@@ -20,7 +20,7 @@ RELATIVE = {
 
 def dexter(name):
     if installed("dexter"):
-        return peer("dexter", name)
+        return peer("dexter", name, 1 if name == "scattered" else 2)
     return RELATIVE[name] * peer("psychotools", "test")[0], np.nan
 
 

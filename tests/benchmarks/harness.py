@@ -36,7 +36,7 @@ def arguments(name):
     return sample(name).frame(), oplm.OPLM(sample(name).discriminations)
 
 
-def fastest(call, budget=3.0, most=25):
+def fastest(call, budget=3.0, most=200):
     """The least seconds of several runs, and the last result."""
     times = []
     while len(times) < 2 or (sum(times) < budget and len(times) < most):

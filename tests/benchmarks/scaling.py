@@ -5,6 +5,7 @@ python -m tests.benchmarks.scaling [PYTHON]
 PYTHON is an interpreter whose oplm was built with OPLM_NO_DISPATCH=1.
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -16,7 +17,7 @@ import oplm
 from oplm.estimation.tally import tally
 from oplm.threads import available
 
-from .harness import SCRATCH, arguments, fastest, sample, show, workloads
+from .harness import SCRATCH, fastest, sample, show, workloads
 
 
 def allocated(call):
@@ -61,9 +62,33 @@ def counting(order):
 
 
 def threads(name):
-    data = arguments(name)
-    one, two = in_turns(*(lambda n=n: oplm.calibrate(*data, threads=n) for n in (1, 2)))
+    """In fresh processes, so that the count holds for BLAS too."""
+    (one,), (two,) = (
+        in_python(sys.executable, timing(name), OMP_NUM_THREADS=n, OPENBLAS_NUM_THREADS=n)
+        for n in "12"
+    )
     return {"workload": name, "one thread": one, "two": two, "ratio": one / two}
+
+
+def timing(name):
+    """A script that prints the least seconds of a fit."""
+    np.save(f"{SCRATCH.name}/answers.npy", sample(name).responses)
+    repeat = {"bank": 1, "long": 5, "scattered": 10}.get(name, 50)
+    return (
+        "import numpy, oplm, timeit; x = numpy.load('answers.npy')\n"
+        "x = numpy.ma.masked_less(x, 0) if x.min() < 0 else x\n"
+        f"print(min(timeit.repeat(lambda: oplm.calibrate(x), number=1, repeat={repeat})))"
+    )
+
+
+def ceiling():
+    """What a second thread gives this machine on a product of matrices."""
+    script = (
+        "import numpy, timeit; x = numpy.ones((2000, 2000))\n"
+        "print(min(timeit.repeat(lambda: x @ x, number=1, repeat=4)))"
+    )
+    (one,), (two,) = (in_python(sys.executable, script, OPENBLAS_NUM_THREADS=n) for n in "12")
+    return {"workload": "matrix product", "one thread": one, "two": two, "ratio": one / two}
 
 
 def growth(persons, items):
@@ -76,20 +101,21 @@ def growth(persons, items):
     }
 
 
-def in_python(python, script):
+def in_python(python, script, **environment):
     # Away from the checkout, so that each interpreter finds its own build.
     done = subprocess.run(
-        [python, "-c", script], cwd=SCRATCH.name, stdout=subprocess.PIPE, text=True, check=True
+        [python, "-c", script],
+        cwd=SCRATCH.name,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
     )
     return [float(word) for word in done.stdout.split()]
 
 
 def vector_gain(name, plain):
-    np.save(f"{SCRATCH.name}/answers.npy", sample(name).responses)
-    script = (
-        "import numpy, oplm, timeit; x = numpy.ma.masked_less(numpy.load('answers.npy'), 0)\n"
-        "print(min(timeit.repeat(lambda: oplm.calibrate(x), number=1, repeat=5)))"
-    )
+    script = timing(name)
     (ours,), (theirs,) = (in_python(python, script) for python in (sys.executable, plain))
     return {"workload": name, "vector": ours, "plain": theirs, "gain": theirs / ours}
 
@@ -99,13 +125,15 @@ def importing():
         "from time import perf_counter as now; a = now(); import pandas, scipy.linalg\n"
         "b = now(); import oplm; print(b - a, now() - b)"
     )
-    base, own = np.min([in_python(sys.executable, script) for _ in range(7)], axis=0)
+    # With bytecode, as after an installation; the first run writes it.
+    cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": SCRATCH.name}
+    base, own = np.min([in_python(sys.executable, script, **cache) for _ in range(6)], axis=0)
     return {"pandas and scipy.linalg": base, "oplm": own, "added": own / base}
 
 
 if __name__ == "__main__":
     show("The tally of census", [counting(order) for order in "CF"])
-    show("Threads", [threads(name) for name in ("test", "scattered", "bank")])
+    show("Threads", [threads(name) for name in ("test", "scattered", "bank")] + [ceiling()])
     show("Persons", [growth(persons, 50) for persons in (10_000, 100_000, 1_000_000)])
     show("Items", [growth(5_000, items) for items in (100, 300, 1_000, 3_000)])
     show("Importing", [importing()])

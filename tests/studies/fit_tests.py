@@ -38,13 +38,15 @@ def under_the_model(condition, seed):
         oplm.mean_squares(fit),
         np.arange(len(fit.responses)) % 2,
     )
+    halves = oplm.martin_loef(fit, NAMES[::2])
     p = {
         "S": items["p"],
         "R1c": oplm.r1c(fit).p,
         "infit": squares["infit_p"],
         "outfit": squares["outfit_p"],
         "Andersen": oplm.lr_test(fit).p,
-        "Martin-Löf": oplm.martin_loef(fit, NAMES[::2]).p,
+        "Martin-Löf": halves.p,
+        "Martin-Löf, p_sparse": halves.p_sparse,
         "DIF, Wald": oplm.dif(fit, group)["p"],
         "DIF, score": oplm.dif(fit, group, test="score")["p"],
         "person fit": oplm.person_fit(fit)["p"].dropna(),

@@ -20,7 +20,7 @@ from ..objective import Objective, Point
 from ..problem import Problem
 from ..scoring import score
 
-MOST_WORK = 5e9  # summed over booklets: items squared times the highest score
+MOST_WORK = 5e9
 
 
 class ScoreGroupChiSquare(Objective):
@@ -33,10 +33,7 @@ class ScoreGroupChiSquare(Objective):
         self.layout = layout = problem.layout
         self.table = table = CellTable(layout, score(layout, problem.responses), threads)
         booklets = table.cells.booklets
-        if (
-            1.0 * booklets.lengths**2 @ booklets.sum_by_booklet(layout.highest - layout.lowest)
-            > MOST_WORK
-        ):
+        if table.work_without_items > MOST_WORK:
             raise OplmError(
                 "Minimum chi-square on score groups takes a pass per item of every booklet, which "
                 "for these data is out of reach. Use CML, which estimates the same."
