@@ -127,7 +127,7 @@ def test_an_unbuilt_tree_says_what_to_do(tmp_path):
         ROOT / "oplm", tmp_path / "oplm", ignore=shutil.ignore_patterns("*.so", "*.pyd")
     )
     done = subprocess.run(
-        [sys.executable, "-c", "import oplm"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-S", "-c", "import oplm"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "pip install -e ." in done.stderr
 

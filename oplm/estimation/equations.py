@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..models.constraint import Constraint, DesignedSteps, FreeSteps
+from ..models.sparse_solver import solver
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -74,12 +75,11 @@ class Equations:
     def solve_blocks(self, blocks: Floats, gradient: Floats) -> Floats:
         """Newton's step under that information."""
         from scipy.sparse import identity
-        from scipy.sparse.linalg import splu
 
         if not len(gradient):
             return gradient
         ridge = 1e-12 * (self.scale.max() or 1) * identity(len(gradient))
-        return splu((self.from_blocks(blocks) + ridge).tocsc()).solve(gradient)
+        return solver(self.from_blocks(blocks) + ridge)(gradient)
 
     @property
     def scale(self) -> Floats:

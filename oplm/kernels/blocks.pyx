@@ -7,6 +7,9 @@ cdef class Blocks:
     """Persons and their weights are in booklet order. A share below 1 samples every booklet."""
 
     def __init__(self, item_start, items, person_start, code_start, codes, weights, share=1.0):
+        if not len(codes):  # tile() takes the address of the first of each
+            codes = np.zeros(1, np.int8)
+            items = items if len(items) else np.zeros(1, np.int64)
         self.item_start, self.items = item_start, items
         self.person_start, self.code_start, self.codes = person_start, code_start, codes
         self.weighted = weights is not None

@@ -15,6 +15,7 @@ from ..phrases import named
 from .anchors import Anchors
 from .base import Design
 from .layout import Layout
+from .sparse_solver import solver
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -114,11 +115,9 @@ class DesignedSteps:
         return self.offset + self.basis @ parameters
 
     def nearest(self, steps: Floats) -> Floats:
-        from scipy.sparse.linalg import splu
-
         if not self.size:
             return np.empty(0)
-        solve = splu((self._transposed @ self.basis).tocsc()).solve
+        solve = solver(self._transposed @ self.basis)
         parameters = solve(self.reduce(steps - self.offset))
         # One refinement recovers what the normal equations lose.
         return parameters + solve(self.reduce(steps - self.steps(parameters)))

@@ -1,0 +1,68 @@
+"""The code in the README and the docs runs, and what they point to exists."""
+
+import contextlib
+import inspect
+import re
+import shlex
+import shutil
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+
+import oplm
+from oplm.cli import main
+
+from .cases import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks_run(page, capsys):
+    names = {}
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
+    assert names["oplm"] is oplm
+
+
+def test_commands_succeed(capsys):
+    lines = [line for p in PAGES for block in blocks(p, "console") for line in block.splitlines()]
+    assert lines
+    for line in lines:
+        command, _, target = line.removeprefix("$ oplm ").partition(" > ")
+        with (
+            open(target, "w") if target else contextlib.nullcontext(sys.stdout) as out,
+            contextlib.redirect_stdout(out),
+        ):
+            assert main(shlex.split(command)) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_every_public_name_has_its_own_docstring():
+    for module in (oplm, oplm.plot):
+        for name in module.__all__:
+            text = getattr(module, name).__doc__
+            assert text
+            assert not inspect.cleandoc(text).startswith(f"{name}("), name
