@@ -268,3 +268,11 @@ def test_the_files_of_the_oplm_program(name, atol, pcm, verbal):
         oplm.read_oplm_parameters(
             io.BytesIO(external(name).read_bytes()[: 3000 if "CML" in name else 500])
         )
+
+
+def test_an_error_on_a_cover_sheet_points_to_the_other_sheets(data, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"About": ["Exported today"]}).to_excel(book, sheet_name="Cover", index=False)
+        data.to_excel(book, sheet_name="Data", index=False)
+    with pytest.raises(DataError, match=r"'Cover' was read. Choose another with sheet="):
+        oplm.read(tmp_path / "book.xlsx")

@@ -120,3 +120,9 @@ def test_chunks_of_different_types_join(monkeypatch):
 def test_faults_are_named(content, message):
     with pytest.raises(DataError, match=message):
         read(content)
+
+
+def test_two_encodings_in_one_file_do_not_split_an_item():
+    content = "id,item,resp\n1,één,0\n".encode() + "2,één,1\n".encode("cp1252")
+    with pytest.raises(DataError, match=r"Line 3 .* not UTF-8"):
+        oplm.read(io.BytesIO(content))

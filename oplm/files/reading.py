@@ -70,7 +70,7 @@ def read(
     """
     source = Source(path)
     notes: list[str] = []
-    with naming(source):
+    with naming(source, notes):
         table = open_table(source, notes, sep, encoding, header, sheet, options.get("categories"))
         frame, place = load_table(table, notes)
         if long := long_columns(frame.columns, person, item, response):

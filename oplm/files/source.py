@@ -6,11 +6,12 @@ import codecs
 import gzip
 import io
 import os
+import re
 import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -27,13 +28,15 @@ _MARKS = (
 
 
 @contextmanager
-def naming(source: Source) -> Iterator[None]:
-    """Puts the file's name before any error that lacks it."""
+def naming(source: Source, notes: Sequence[str] = ()) -> Iterator[None]:
+    """Puts the file's name before any error that lacks it, and after it the choices made so far."""
     try:
         yield
     except DataError as error:
         named = source.name in str(error)
-        raise DataError(str(error) if named else f"{source.name}: {error}") from None
+        choices = [note for note in notes if "sheet=" in note or "encoding=" in note]
+        text = " ".join([str(error), *choices])
+        raise DataError(text if named else f"{source.name}: {text}") from None
 
 
 class Source:
@@ -118,7 +121,9 @@ class Source:
             raise DataError(f"Unknown encoding {given!r}. Try 'utf-8' or 'cp1252'.") from None
         if line is None:
             return first
-        if stated is None and self._undecodable_line("cp1252") is None:
+        # A UTF-8 accent beside the bad byte: in a code page, one name could be read in two ways.
+        mixed = re.search(rb"\xc3[\x80-\xbf]", self.head(1 << 22))
+        if stated is None and not mixed and self._undecodable_line("cp1252") is None:
             notes.append(
                 f"{self.name} is not UTF-8 (line {line}), so it was read as Windows-1252. If names "
                 "look wrong, give the right encoding=."

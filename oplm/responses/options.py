@@ -23,6 +23,7 @@ def as_list(option: Any) -> list:
 
 def known_names(option: str, names: Iterable[Hashable], known: Collection[Hashable]) -> list:
     names = list(names)
+    known = dict.fromkeys(known) if names else ()  # an Index can raise when asked for an odd name
     if unknown := [name for name in names if name not in known]:
         raise DataError(
             f"{option} names {listing(map(repr, unknown))}, but the data have only "
