@@ -13,7 +13,7 @@ from .harness import arguments, fastest, peak_memory, peer, show, time_fit
 
 def against_tam(method, name):
     seconds, fit = time_fit(name, method)
-    theirs, _ = peer(f"TAM-{method}", name, 1 if name in ("census", "long") else 3)
+    theirs, _ = peer(f"TAM-{method}", name, 3 if name == "test" else 1)
     return {
         "workload": name,
         "iterations": fit.iterations,
