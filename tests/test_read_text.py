@@ -126,3 +126,13 @@ def test_two_encodings_in_one_file_do_not_split_an_item():
     content = "id,item,resp\n1,één,0\n".encode() + "2,één,1\n".encode("cp1252")
     with pytest.raises(DataError, match=r"Line 3 .* not UTF-8"):
         oplm.read(io.BytesIO(content))
+
+
+@pytest.mark.parametrize("last", ["1,0,2\n", "1,0,2", "1,,2\n", "1,0,2.0\n", "1,0,2\n\n"])
+def test_single_digits_with_or_without_a_late_exception(last, monkeypatch):
+    monkeypatch.setattr("oplm.files.text.CHUNK_CELLS", 3)
+    text = "a,b,c\n" + "0,1,2\n2,0,1\n" * 1_250 + last
+    expected = pd.read_csv(io.StringIO(text)).astype(float)
+    assert oplm.read(io.StringIO(text)).to_frame().astype(float).equals(expected)
+    with pytest.raises(DataError, match="line 2502"):
+        oplm.read(io.StringIO(text.removesuffix(last) + "1,x,2\n"))

@@ -122,7 +122,9 @@ def test_fits_in_worker_processes(start):
     expected = oplm.calibrate(frame, threads=2)
     with multiprocessing.get_context(start).Pool(1) as pool:
         fit = pool.apply_async(oplm.calibrate, (frame,), {"threads": 2}).get(timeout=120)
-    assert fit.thresholds.equals(expected.thresholds)
+    # A new process may give BLAS another thread count, which moves the last digit of an se.
+    assert fit.thresholds.drop(columns="se").equals(expected.thresholds.drop(columns="se"))
+    assert_same_fit(fit, expected, atol=1e-16)
     assert oplm.abilities(fit).equals(oplm.abilities(expected))
 
 

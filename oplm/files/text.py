@@ -94,9 +94,35 @@ class TextTable:
                 for line in islice(stream, self.dialect.skipped, None)
             )
 
+    def _digit_blocks(self) -> Iterator[np.ndarray | None]:
+        """The cells of a file with one digit in each, which needs no parser; else None."""
+        line = 2 * self.width
+        between = np.array([*map(ord, self.dialect.separator[0] * (self.width - 1) + "\n")])
+        with self.source.text(self.encoding) as stream:
+            for _ in range(self.dialect.skipped):
+                stream.readline()
+            while text := stream.read(line * max(CHUNK_CELLS // self.width, 1_000)):
+                raw = np.frombuffer(text.removesuffix("\n").encode() + b"\n", np.uint8)
+                if len(raw) % line:
+                    yield None
+                    return
+                rows = raw.reshape(-1, line)
+                digits = rows[:, ::2] - np.uint8(ord("0"))
+                regular = digits.max() <= 9 and (rows[:, 1::2] == between).all()
+                yield digits.view(np.int8) if regular else None
+
     def chunks(self) -> Iterator[pd.DataFrame]:
         """Parts of the table, indexed by row number, with columns of small numbers kept small."""
         dialect, checked = self.dialect, False
+        numeric = not (dialect.as_text or self.verbatim)
+        if numeric and all(block is not None for block in self._digit_blocks()):
+            done = 0
+            for block in self._digit_blocks():
+                assert block is not None
+                yield pd.DataFrame(
+                    block, pd.RangeIndex(done, done := done + len(block)), self.names
+                )
+            return
         blanks = [blank for blank in BLANKS if blank not in self.labels]
         with self.source.text(self.encoding) as stream:
             for _ in range(dialect.skipped):

@@ -88,4 +88,5 @@ def streaming(suffix):
 if __name__ == "__main__":
     show("census as CSV", reading())
     show("100,000 persons with 40 of 5,000 items each, read and fitted", [sparse()])
-    show(f"oplm fit on {COPIES} million persons", [streaming(s) for s in (".csv", ".parquet")])
+    for suffix in (".csv", ".parquet"):
+        show(f"oplm fit on {COPIES} million persons", [streaming(suffix)])

@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.csv
 
 import oplm
 
@@ -72,7 +73,7 @@ def installed(package):
 def csv_file(name):
     path = Path(SCRATCH.name, f"{name}.csv")
     frame = sample(name).frame()
-    frame.to_csv(path, index=False)
+    pyarrow.csv.write_csv(pyarrow.Table.from_pandas(frame), path)
     items = pd.DataFrame({"item": frame.columns, "discrimination": sample(name).discriminations})
     items.to_csv(path.with_suffix(".items.csv"), index=False)
     return path
