@@ -20,11 +20,10 @@ class Progress:
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.enabled = on_terminal if wanted is None else wanted
         self.first_shown = time.monotonic() + (QUIET_SECONDS if wanted is None else 0)
-        self.title, self.ticks = title, 0
+        self.title = title
         self.bar: Any = None
 
     def tick(self, state: str) -> None:
-        self.ticks += 1
         if not self.enabled or time.monotonic() < self.first_shown:
             return
         if self.bar is None:

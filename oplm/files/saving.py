@@ -15,7 +15,6 @@ from ..arrays import Floats
 from ..errors import DataError
 from ..estimation.access import require_fit
 from ..estimation.calibration import Calibration
-from ..estimation.curvature import mirror_lower
 from ..estimation.estimates import Estimates
 from ..estimation.method import Method
 from ..models.base import MAX_ITEM_SCORE, Model
@@ -187,10 +186,9 @@ def _calibration(content: dict[str, Any]) -> Calibration:
         raise ValueError("the estimates")
     cov = None
     if content["covariance"] is not None:
-        cov = np.empty((size, size))
+        cov = np.empty((size, size))  # Estimates fills the upper triangle
         for k, row in zip(range(size), content["covariance"], strict=True):
             cov[k, : k + 1] = _numbers(row, k + 1)
-        mirror_lower(cov)
     facts: dict[str, Any] = {
         key: np.nan if content[key] is None else restored(content[key]) for key in _FACTS
     }

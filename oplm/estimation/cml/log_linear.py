@@ -10,6 +10,7 @@ import pandas as pd
 from ...arrays import Floats
 from ..method import Method, Run, Solution
 from ..problem import Problem, on_layout
+from ..scoring import top_scores
 from ..tally import Cells, tally
 from .likelihood import ConditionalLikelihood
 from .method import solve_conditional
@@ -55,9 +56,7 @@ def _all_cells(problem: Problem, threads: int) -> Cells:
     scores = layout.scores * layout.fitted[:, None]
     cells = on_layout(tally(problem.responses, scores, threads).cells, layout)
     lengths = cells.booklets.lengths[cells.booklet]
-    possible = (cells.score >= 0) & (
-        cells.score <= cells.booklet_sum(layout.highest - layout.lowest)
-    )
+    possible = (cells.score >= 0) & (cells.score <= top_scores(layout, cells))
     single = np.flatnonzero(lengths == 1)
     item = cells.booklets.items[cells.booklets.start[cells.booklet[single]]]
     stride = layout.relative_score.max() + 1

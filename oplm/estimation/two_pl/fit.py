@@ -20,7 +20,7 @@ from ...tables import paragraph, text_table
 from ..method import Method
 from ..summary import MAX_ROWS
 from .scoring import Equations
-from .solver import Outcome, solve_likelihood, solve_scores
+from .solver import Outcome, logits_of, solve_likelihood, solve_scores
 from .start import default_constraints, onto_constraints, principal_start
 
 MOST_ENTRIES = 100_000_000  # persons times abilities times item parameters
@@ -155,7 +155,7 @@ def fit_2pl(
         warnings.warn(verdict, ConvergenceWarning, stacklevel=2)
     suffixes = [""] if m == 1 else [str(k) for k in range(1, m + 1)]
     scoring = outcome.scoring
-    logits = outcome.items[:, 0] + outcome.persons @ outcome.items[:, 1:].T
+    logits = logits_of(outcome.items, outcome.persons)
     return TwoPL(
         _table(
             responses.items,

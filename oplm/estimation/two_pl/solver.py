@@ -29,7 +29,7 @@ class Outcome:
     endless_persons: Bools
 
 
-def _logits(items: Floats, persons: Floats) -> Floats:
+def logits_of(items: Floats, persons: Floats) -> Floats:
     return items[:, 0] + persons @ items[:, 1:].T
 
 
@@ -37,7 +37,7 @@ def _shortened(
     items: Floats, persons: Floats, item_step: Floats, person_step: Floats
 ) -> tuple[Floats, Floats]:
     """Each row's step, cut back to move a typical logit by no more than LONGEST_STEP."""
-    by_item = np.sqrt((_logits(item_step, persons) ** 2).mean(axis=0))
+    by_item = np.sqrt((logits_of(item_step, persons) ** 2).mean(axis=0))
     by_person = np.sqrt(((person_step @ items[:, 1:].T) ** 2).mean(axis=1))
     common = max(1, by_item.max() / LONGEST_STEP)
     return item_step / common, person_step / np.maximum(common, by_person / LONGEST_STEP)[:, None]
@@ -108,7 +108,7 @@ def solve_likelihood(
 
     def losses() -> tuple[Floats, Floats]:
         """By person, and the slopes by answer."""
-        margin = signs * _logits(items, persons)
+        margin = signs * logits_of(items, persons)
         loss = np.logaddexp(0, -margin)
         return (loss * equations.given).sum(axis=1), -signs * np.exp(-margin - loss)
 
@@ -128,7 +128,7 @@ def solve_likelihood(
         free_persons=equations.free_persons & ~endless[:, None],
         given=equations.given & ~endless[:, None],
     )
-    huge = np.abs(_logits(items, persons) * rest.given) > HUGE
+    huge = np.abs(logits_of(items, persons) * rest.given) > HUGE
     outcome = None
     with suppress(np.linalg.LinAlgError):
         outcome = solve_scores(rest, items, persons, tol, min(POLISHING, max_iter - found.nit))
