@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose
 
 import oplm
 from oplm.arrays import starts
-from oplm.estimation.cml import symmetric
+from oplm.estimation.cml import halving, symmetric
 from oplm.estimation.tally import Cells
-from oplm.kernels import halving
 from oplm.responses.booklets import Booklets
 
 from . import oracles

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -57,7 +56,8 @@ class Steps:
 
     def __init__(self, objective: Objective, held: int | None = None) -> None:
         self.objective, self.held = objective, held
-        self.past: deque[Floats] = deque(maxlen=MEMORY)
+        self.past = np.empty((3, MEMORY, 0))  # parameters, gradients and steps, in a ring
+        self.recorded = 0
         self.count = 0
 
     def _search(self, point: Point, step: Floats, halvings: int = 30) -> Point | None:
@@ -84,19 +84,18 @@ class Steps:
             return self.newton(point) if self.count <= 2 * PATIENCE else None
         step = self.objective.step(point)
         now = np.array([point.parameters, point.gradient, step])
-        past = np.array(self.past)
-        self.past.append(now)
-        if len(past):
-            past -= now
-            moved, slope, stepped = past.swapaxes(0, 1)
+        if self.count == 1:
+            self.past = np.empty((3, MEMORY, len(step)))
+        moved, slope, stepped = self.past[:, : self.recorded] - now[:, None]
+        self.past[:, self.recorded % MEMORY] = now
+        self.recorded += 1
+        if len(moved):
             # The mixture with the least gradient, in the metric of the cheap step.
-            normal = np.einsum("ik,jk->ij", stepped, slope)
+            normal = stepped @ slope.T
             size = np.sqrt(np.abs(normal.diagonal())) + 1e-150
-            right = -np.einsum("ik,k->i", stepped, point.gradient) / size
+            right = stepped @ point.gradient / -size
             mixture = _least_squares(normal / size / size[:, None], right) / size
-            faster = step + np.einsum("i,ik->k", mixture, moved + stepped)
-            if better := self._search(point, faster, halvings=0):
+            if better := self._search(point, step + mixture @ moved + mixture @ stepped, 0):
                 return better
-            while len(self.past) > 1:
-                self.past.popleft()
+            self.past[:, 0], self.recorded = now, 1
         return self._search(point, step)

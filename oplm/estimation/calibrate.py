@@ -17,7 +17,7 @@ from ..models.constraint import constrain
 from ..models.registry import as_model
 from ..phrases import counted
 from ..responses.responses import Responses, as_responses
-from ..threads import available
+from ..threads import available, limited_to
 from .calibration import Calibration
 from .chunks import add_up, in_chunks
 from .estimates import Estimates
@@ -58,7 +58,8 @@ def calibrate(
     se : bool
         Whether to compute standard errors and the covariance.
     threads : int, optional
-        For the kernels; by default all cores. The result does not depend on it.
+        The most to use, for BLAS too; by default all cores. The result does not depend on it,
+        except in the last bits from 900 parameters on.
     progress : bool, optional
         By default, shown for a long fit when standard error is a terminal.
 
@@ -92,6 +93,11 @@ def calibrate(
 
 def fit_with_notes(data: Any, model: Model, method: Method, anchors: Any, run: Run) -> Calibration:
     """`calibrate`, for callers who want the notes even when it raises."""
+    with limited_to(run.threads):
+        return _fit(data, model, method, anchors, run)
+
+
+def _fit(data: Any, model: Model, method: Method, anchors: Any, run: Run) -> Calibration:
     if in_chunks(data):
         source: Responses | Totals = add_up(data, model, method.grouping, run)
     else:

@@ -7,6 +7,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from ..arrays import Floats
+from ..threads import blas_threads
 from .objective import Objective, Point
 
 SINGULAR = 1e-10  # a pivot this small, relative to the persons behind it, is rounding error
@@ -40,7 +41,8 @@ class Curvature:
     def __init__(self, objective: Objective, point: Point, damping: float = 0) -> None:
         matrix, self.unit = _scaled(objective, point)
         matrix[np.diag_indices_from(matrix)] += damping
-        self.factor, failed = lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
+        with blas_threads(len(matrix)):
+            self.factor, failed = lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
         self.singular = bool(failed) or not np.diag(self.factor).min() ** 2 > SINGULAR
 
     def solve(self, gradient: Floats) -> Floats:
@@ -48,7 +50,8 @@ class Curvature:
 
     def into_inverse(self) -> Floats:
         """A covariance of the parameters, right under any origin. Uses up the factor."""
-        inverse = mirror_lower(lapack.dpotri(self.factor, lower=True, overwrite_c=True)[0]).T
+        with blas_threads(len(self.factor)):
+            inverse = mirror_lower(lapack.dpotri(self.factor, lower=True, overwrite_c=True)[0]).T
         del self.factor
         inverse *= self.unit
         inverse *= self.unit[:, None]
@@ -58,5 +61,6 @@ class Curvature:
 def flat_directions(objective: Objective, point: Point) -> Floats:
     """A column for each direction without information; the weakest one if there is none."""
     matrix, unit = _scaled(objective, point)
-    values, vectors = linalg.eigh(matrix, lower=True, overwrite_a=True, check_finite=False)
+    with blas_threads(len(matrix)):
+        values, vectors = linalg.eigh(matrix, lower=True, overwrite_a=True, check_finite=False)
     return unit[:, None] * vectors[:, : max(1, np.count_nonzero(values < 1e3 * SINGULAR))]

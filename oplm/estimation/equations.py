@@ -107,17 +107,17 @@ class FreeEquations(Equations):
         return np.cumsum(opens) - 1
 
     @cached_property
-    def _upper_block(self) -> Ints:
-        return self.block[self.layout.upper[self.constraint.free]]
+    def _sides(self) -> Ints:
+        return self.block[self.layout.upper[self.constraint.free]] - np.array([[1], [0]])
 
     @cached_property
     def _log_observed(self) -> Floats:
         return np.log(np.maximum(np.bincount(self.block, self.observed), 1e-300))
 
-    def _log_ratio(self, expected: Floats) -> tuple[Floats, Floats]:
+    def _log_ratio(self, expected: Floats) -> Floats:
         """log(observed / expected) on the lower and the upper side of each free step."""
         ratio = self._log_observed - np.log(np.maximum(np.bincount(self.block, expected), 1e-300))
-        return ratio[self._upper_block - 1], ratio[self._upper_block]
+        return ratio[self._sides]
 
     @cached_property
     def scale(self) -> Floats:
@@ -127,7 +127,9 @@ class FreeEquations(Equations):
         return float(np.abs(self._log_ratio(expected)).max(initial=0))
 
     def step(self, expected: Floats) -> Floats:
-        lower, upper = np.clip(self._log_ratio(expected), -LONGEST_STEP, LONGEST_STEP)
+        lower, upper = np.maximum(
+            np.minimum(self._log_ratio(expected), LONGEST_STEP), -LONGEST_STEP
+        )
         return (lower - upper) / self.layout.width[self.constraint.free]
 
     def ratio_step(self, expected: Floats, lowest_too: bool) -> Floats:

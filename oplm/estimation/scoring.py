@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +24,18 @@ class Scored:
     cells: Cells  # on the fit's layout; persons without weight have cells too
     cell_of: Ints  # in booklet order
 
+    @cached_property
+    def cell_of_row(self) -> Ints:
+        return self.responses.answers.in_input_order(self.cell_of)
+
     def by_person(self, by_cell: NDArray) -> NDArray:
-        return self.responses.answers.in_input_order(by_cell.take(self.cell_of, axis=0))
+        """Each input row's entry, from an entry or a row per cell."""
+        if by_cell.ndim > 1 or by_cell.dtype not in (np.int8, np.int64, np.float64):
+            return by_cell[self.cell_of_row]
+        out = np.empty(len(self.cell_of), by_cell.dtype)
+        threads = worthwhile(available(), 4 * len(out))
+        kernel.spread(np.ascontiguousarray(by_cell), self.cell_of_row, out, threads)
+        return out
 
     def category_counts(self, layout: Layout, factor: NDArray) -> Floats:
         """By category of the layout, the persons, each times the factor of their cell."""

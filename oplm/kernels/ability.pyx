@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, NAN, fabs, log
 from libc.stdint cimport int64_t
 
 from .cumulants cimport Bank, Cumulants, Items, score_cumulants
-from .vector cimport add_scaled
+from .vector cimport APART, add_scaled
 
 import numpy as np
 
@@ -96,7 +96,7 @@ def estimate(
     nodes must be fine enough to tell them apart.
     """
     cdef double[:, :, ::1] table = bank.cumulants(node)
-    cdef double[:, :, ::1] sums = np.empty((threads, 3, node.shape[0] + 8))
+    cdef double[:, :, ::1] sums = np.empty((threads, 3, node.shape[0] + APART))
     cdef Py_ssize_t job, nodes = node.shape[0]
     # A long booklet's cells are shared out among the threads.
     opens = np.zeros(score.shape[0] + 1, bool)
@@ -140,25 +140,18 @@ def refine(
     Items bank, const int64_t[::1] item_start, const int64_t[::1] items,
     const int64_t[::1] booklet, const double[::1] score, double[::1] theta, int threads,
 ):
-    """Moves each cell's theta to its ML estimate. Returns its log normalizer and information."""
+    """Moves each cell's theta to its ML estimate."""
     cdef Py_ssize_t cell
-    result = np.empty((2, score.shape[0]))
-    cdef double[:, ::1] out = result
     for cell in prange(score.shape[0], nogil=True, num_threads=threads, schedule="guided"):
         theta[cell] = refine_cell(
             &bank.bank, &items[item_start[booklet[cell]]],
             item_start[booklet[cell] + 1] - item_start[booklet[cell]], score[cell], theta[cell],
-            &out[0, cell], &out[1, cell],
         )
-    return result
 
 
 cdef double refine_cell(
-    const Bank* bank, const int64_t* items, Py_ssize_t length, double score, double theta,
-    double* log_norm, double* information,
+    const Bank* bank, const int64_t* items, Py_ssize_t length, double score, double theta
 ) noexcept nogil:
     cdef Equation e = Equation(bank, items, length, score, False, 0, 0)
     cdef Cumulants k
-    theta = solve(&e, theta, -INFINITY, INFINITY, &k)
-    log_norm[0], information[0] = k.log_norm, k.variance
-    return theta
+    return solve(&e, theta, -INFINITY, INFINITY, &k)

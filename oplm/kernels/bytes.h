@@ -130,6 +130,11 @@ VECTORIZED void widen_range(int8_t *range, const int8_t *x, ptrdiff_t n)
     range[1] = high;
 }
 
+VECTORIZED void add_to_given(int8_t *x, ptrdiff_t n, int8_t amount)
+{
+    SIMD() for (ptrdiff_t t = 0; t < n; t++) x[t] = x[t] == INT8_MIN ? x[t] : x[t] + amount;
+}
+
 VECTORIZED void flag_given(uint8_t *flags, const int8_t *x, ptrdiff_t n, uint8_t bit)
 {
     SIMD() for (ptrdiff_t t = 0; t < n; t++) flags[t] |= bit & -(uint8_t)(x[t] >= 0);

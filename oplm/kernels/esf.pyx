@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from .recursion cimport Row, Test, backward, overlap, row_size, start_forward, value_at
 from .spans cimport Scratch, Spans
-from .vector cimport HAS_OPENMP, add_shifted_dots
+from .vector cimport APART, HAS_OPENMP, add_shifted_dots
 
 import numpy as np
 
@@ -89,11 +89,11 @@ def evaluate(Spans spans, int threads, bint expecting=True):
     )
     results = (
         np.empty(spans.cell_score.shape[0]),
-        np.zeros((parts, spans.a.shape[0])),
+        np.zeros((parts, spans.a.shape[0] + (APART if threads > 1 else 0))),
         np.empty(spans.size),
     )
     cdef double[::1] log_gamma = results[0], least = results[2]
-    cdef double[:, ::1] E = results[1], local = np.empty((threads, spans.most_categories + 8))
+    cdef double[:, ::1] E = results[1], local = np.empty((threads, spans.most_categories + APART))
     for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):
         thread = threadid()
         for span in range(spans.size * part // parts, spans.size * (part + 1) // parts):
@@ -101,4 +101,4 @@ def evaluate(Spans spans, int threads, bint expecting=True):
                 spans, span, scratch, thread, shift, &log_gamma[0], &local[thread, 0],
                 &E[part, 0] if expecting else NULL,
             )
-    return results[0], results[1].sum(axis=0), results[2]
+    return results[0], results[1][:, :spans.a.shape[0]].sum(axis=0), results[2]

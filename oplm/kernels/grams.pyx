@@ -5,7 +5,7 @@ The information of the marginal and of the joint likelihood is a block per item 
 
 from cython.parallel cimport prange, threadid
 
-from .vector cimport gram_rows, whole_lanes
+from .vector cimport APART, gram_rows, whole_lanes
 
 import numpy as np
 
@@ -47,13 +47,13 @@ cdef class RowSource:
         cdef Py_ssize_t booklets = self.item_start.shape[0] - 1, room = 1, tallest = 1, widest = 1
         cdef Py_ssize_t parts = max(1, min(PARTS, booklets // 16, SHARED // (size * size + 1)))
         cdef int thread
-        cdef int64_t[:, ::1] step = np.empty((threads, size + 8), np.int64)
+        cdef int64_t[:, ::1] step = np.empty((threads, size + APART), np.int64)
         for b in range(booklets):
             stride = whole_lanes(self.list_steps(b, &step[0, 0]))
             tallest, widest = max(tallest, self.most_rows(b)), max(widest, stride)
             room = max(room, self.most_rows(b) * stride)
         cdef double[:, ::1] rows = np.zeros((threads, room)), weight = np.empty((threads, tallest))
-        cdef double[:, ::1] lines = np.empty((threads, 4 * widest + 8))
+        cdef double[:, ::1] lines = np.empty((threads, 4 * widest + APART))
         sums = np.zeros((parts, size, size)) if parts > 1 else np.asarray(out)[None]
         cdef double[:, :, ::1] total = sums
         cdef char[::1] large = np.zeros(booklets, np.int8)

@@ -13,7 +13,7 @@ from .recursion cimport (
     Row, Test, backward, forward, margin, overlap, row_size, seal, start_forward,
 )
 from .spans cimport Scratch, Spans
-from .vector cimport LANES, add_rows, mix, whole_lanes
+from .vector cimport APART, LANES, add_rows, mix, whole_lanes
 
 import numpy as np
 
@@ -126,48 +126,60 @@ cdef void span_information(
         add_rows(out + i * stride, i + 1, -1, weight, given_score, cells, stride)
 
 
+cdef void add_block(
+    Spans spans, Py_ssize_t span, const double* block, Py_ssize_t first, Py_ssize_t stop,
+    int64_t* step, double* out, Py_ssize_t size,
+) noexcept nogil:
+    """Adds a span's information to the rows first to stop of out."""
+    cdef Py_ssize_t i, j, item, steps = 0
+    cdef double* row
+    for i in range(spans.item_start[span], spans.item_stop[span]):
+        item = spans.items[i]
+        for j in range(spans.category_start[item] + 1, spans.category_start[item + 1]):
+            step[steps] = j - item - 1
+            steps += 1
+    for i in range(steps):
+        if first <= step[i] < stop:
+            row = out + step[i] * size
+            for j in range(i + 1):
+                row[step[j]] += block[j]
+        block += whole_lanes(steps)
+
+
 def add_information(Spans spans, const int64_t[::1] chosen, double[:, ::1] out, int threads):
     """Adds the chosen spans, which must be covered, to the lower triangle of out.
 
     Takes memory for the square of each one's steps.
     """
-    cdef Py_ssize_t k, span, i, j, item, steps, stride
+    cdef Py_ssize_t k, part, size = out.shape[0]
     cdef int thread
-    cdef double* row
-    sizes = spans.add_up(np.diff(spans.category_start) - 1)[chosen]
+    sizes = spans.steps[chosen]
     strides = (sizes + LANES - 1) // LANES * LANES
     cells = np.diff(spans.cell_start)[chosen]
-    lengths = np.subtract(spans.item_stop, spans.item_start)[chosen]
-    tops = spans.add_up(np.asarray(spans.a)[np.asarray(spans.category_start)[1:] - 1])[chosen]
-    rows = rows_needed(lengths.max())
+    rows = rows_needed(spans.lengths[chosen].max())
     cdef Scratch scratch = Scratch(
         threads, spans.longest, spans.most_categories, spans.widest, rows,
-        rows * row_size(tops.max(), spans.widest),
+        rows * row_size(spans.tops[chosen].max(), spans.widest),
     )
     cdef int64_t[::1] offset = np.concatenate([[0], (sizes * strides).cumsum()])
-    cdef int64_t[::1] step = np.empty(sizes.max(), np.int64)
+    cdef int64_t[:, ::1] step = np.empty((threads, sizes.max() + APART), np.int64)
     cdef double[::1] blocks = np.empty(offset[chosen.shape[0]] + LANES)
-    cdef double[:, ::1] given_score = np.empty((threads, (cells * strides).max() + LANES))
-    cdef double[:, ::1] weight = np.empty((threads, cells.max() + LANES))
+    cdef double[:, ::1] given_score = np.empty((threads, (cells * strides).max() + APART))
+    cdef double[:, ::1] weight = np.empty((threads, cells.max() + APART))
     for k in prange(chosen.shape[0], nogil=True, num_threads=threads, schedule="guided"):
         thread = threadid()
         span_information(
             spans, chosen[k], scratch, thread, &given_score[thread, 0], &weight[thread, 0],
             &blocks[offset[k]],
         )
-    with nogil:
+    # Each thread has an equal area of the triangle, so every sum keeps the order of the spans.
+    cdef int64_t[::1] edge = np.rint(size * np.linspace(0, 1, threads + 1) ** 0.5).astype(np.int64)
+    for part in prange(threads, nogil=True, num_threads=threads):
         for k in range(chosen.shape[0]):
-            span, steps = chosen[k], 0
-            for i in range(spans.item_start[span], spans.item_stop[span]):
-                item = spans.items[i]
-                for j in range(spans.category_start[item] + 1, spans.category_start[item + 1]):
-                    step[steps] = j - item - 1
-                    steps += 1
-            stride = whole_lanes(steps)
-            for i in range(steps):
-                row = &out[step[i], 0]
-                for j in range(i + 1):
-                    row[step[j]] += blocks[offset[k] + i * stride + j]
+            add_block(
+                spans, chosen[k], &blocks[offset[k]], edge[part], edge[part + 1], &step[part, 0],
+                &out[0, 0], size,
+            )
 
 
 cdef class TiltedTest:

@@ -20,7 +20,7 @@ cdef class LeaveOneOut:
         cdef Py_ssize_t span, level, item_count = spans.category_start.shape[0] - 1
         self.spans = spans
         self.depth = int(max(spans.longest - 1, 0)).bit_length()
-        lengths = np.subtract(spans.item_stop, spans.item_start)
+        lengths = spans.lengths
         owner = np.repeat(np.arange(spans.size, dtype=np.int64), lengths)
         place = np.arange(len(owner)) - (lengths.cumsum() - lengths)[owner]
         items = np.asarray(spans.items)[np.asarray(spans.item_start)[owner] + place]
@@ -34,11 +34,7 @@ cdef class LeaveOneOut:
         self.cell, self.count = np.empty(most, np.int64), np.empty(most)
         self.given_score = np.empty((np.diff(spans.category_start).max(), most + 1))
 
-        cdef int64_t[::1] length = lengths
-        cdef int64_t[::1] categories = spans.add_up(np.diff(spans.category_start))
-        cdef int64_t[::1] top = spans.add_up(
-            np.asarray(spans.a)[np.asarray(spans.category_start)[1:] - 1]
-        )
+        cdef int64_t[::1] length = lengths, categories = lengths + spans.steps, top = spans.tops
         cdef Py_ssize_t per_span = self.depth + 2  # the last row is a spare
         cdef Py_ssize_t doubles = sum(row_size(t, spans.widest) for t in top) * per_span
         cdef int64_t[::1] integers = np.empty(
@@ -161,8 +157,7 @@ cdef class LeaveOneOut:
         """A row per cell with P(category | score) for all steps of its booklet, then zeros."""
         cdef Spans spans = self.spans
         cdef Py_ssize_t item, k, span, column, cell, j, m, found = 0
-        widest = spans.add_up(np.diff(spans.category_start) - 1).max()
-        result = np.zeros((len(spans.cell_score), widest))
+        result = np.zeros((len(spans.cell_score), spans.steps.max()))
         cdef double[:, ::1] out = result
         with nogil:
             for item in range(spans.category_start.shape[0] - 1):

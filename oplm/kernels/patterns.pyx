@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from .blocks cimport Blocks, Tile
-from .vector cimport add_chosen_rows, add_to_chosen_rows, exp_in_place
+from .vector cimport APART, add_chosen_rows, add_to_chosen_rows, exp_in_place
 
 import numpy as np
 
@@ -44,8 +44,8 @@ def expected_counts(
 ):
     """By item, category and node, as log_p is. The nodes are a multiple of 8."""
     cdef Py_ssize_t part, index, nodes = log_prior.shape[0], parts = min(PARTS, blocks.tiles)
-    cdef int64_t[:, ::1] chosen = np.empty((threads, log_p.shape[0] + 8), np.int64)
-    cdef double[:, ::1] share = np.empty((threads, nodes + 8))
+    cdef int64_t[:, ::1] chosen = np.empty((threads, log_p.shape[0] + APART), np.int64)
+    cdef double[:, ::1] share = np.empty((threads, nodes + APART))
     result = np.zeros((parts, log_p.shape[0], log_p.shape[1], nodes))
     cdef double[:, :, :, ::1] counts = result
     for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):

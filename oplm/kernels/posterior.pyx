@@ -177,13 +177,13 @@ cdef class Posterior(RowSource):
     ) noexcept nogil:
         cdef Cursor at = self.open_booklet(b, thread)
         cdef Py_ssize_t cell, q
-        cdef double centre, spread
+        cdef double centre, variance
         for cell in range(self.cell_start[b], self.cell_start[b + 1]):
             by_cell[3 * cell] = self.open_cell(&at, cell)
-            centre, spread = self.average(&at, &self.z[0]), 0
+            centre, variance = self.average(&at, &self.z[0]), 0
             for q in range(at.low, at.high):
-                spread += at.share[q] * (self.z[q] - centre) * (self.z[q] - centre)
-            by_cell[3 * cell + 1], by_cell[3 * cell + 2] = centre, spread
+                variance += at.share[q] * (self.z[q] - centre) * (self.z[q] - centre)
+            by_cell[3 * cell + 1], by_cell[3 * cell + 2] = centre, variance
         self.spread(&at, at.total, persons)
         return (at.first == 0) | (at.stop == self.nodes) << 1
 

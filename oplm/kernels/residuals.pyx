@@ -13,7 +13,7 @@ from .categories cimport MOST_CATEGORIES
 from .cumulants cimport (
     Ability, Bank, Cumulants, Items, item_cumulants, item_probabilities, set_ability,
 )
-from .vector cimport add_scaled
+from .vector cimport APART, add_scaled
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def fit_persons(
     cdef Py_ssize_t part, index, t, parts = min(PARTS, blocks.tiles)
     cdef Py_ssize_t width = np.diff(parameters.arrays[0]).max()
     cdef Tile tile
-    cdef int64_t[:, ::1] room = np.empty((threads, 2 * place.shape[0] + 8), np.int64)
+    cdef int64_t[:, ::1] room = np.empty((threads, 2 * place.shape[0] + APART), np.int64)
     result = np.zeros((parts, len(parameters.arrays[1]), width))
     cdef double[:, :, ::1] odds = result
     for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):
@@ -177,8 +177,8 @@ def place_persons(
     """
     cdef Py_ssize_t index, t
     cdef Tile tile
-    cdef int64_t[:, ::1] room = np.empty((threads, 2 * place.shape[0] + 8), np.int64)
-    cdef double[:, ::1] total = np.empty((threads, node.shape[0] + 8))
+    cdef int64_t[:, ::1] room = np.empty((threads, 2 * place.shape[0] + APART), np.int64)
+    cdef double[:, ::1] total = np.empty((threads, node.shape[0] + APART))
     result = np.full((blocks.persons, 2), np.nan)
     cdef double[:, ::1] out = result
     for index in prange(blocks.tiles, nogil=True, num_threads=threads, schedule="guided"):

@@ -39,6 +39,13 @@ cdef Py_ssize_t spread(
     return added
 
 
+cdef bint can_spread(Tile tile, const uint8_t* reached) noexcept nogil:
+    cdef Py_ssize_t k, count = 0
+    for k in range(tile.length):
+        count += reached[tile.items[k]]
+    return 0 < count < tile.length
+
+
 def reach(
     Blocks blocks, const uint8_t[:, ::1] leaves, const uint8_t[:, ::1] enters,
     uint8_t[::1] reached, Py_ssize_t wanted,
@@ -58,11 +65,11 @@ def reach(
             for index in range(blocks.tiles):
                 tile = blocks.tile(index if upwards else blocks.tiles - 1 - index)
                 for run in range((tile.persons + RUN - 1) // RUN):
-                    if wanted > 0:
-                        wanted -= spread(
-                            tile, run * RUN, &leaves[0, 0], &enters[0, 0], leaves.shape[1],
-                            &reached[0],
-                        )
+                    if wanted <= 0 or not can_spread(tile, &reached[0]):
+                        break
+                    wanted -= spread(
+                        tile, run * RUN, &leaves[0, 0], &enters[0, 0], leaves.shape[1], &reached[0]
+                    )
 
 
 def rest_products(Blocks blocks, const double[:, ::1] value, const double[::1] loading):

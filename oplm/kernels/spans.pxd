@@ -8,6 +8,7 @@ cdef class Spans:
     cdef const int64_t[::1] cell_start, cell_score
     cdef const double[::1] cell_count
     cdef double[::1] tilt, trim, delta, untilted, untilted_log_norm
+    cdef readonly object lengths, steps, tops
     cdef readonly Py_ssize_t size, longest, most_categories, highest, widest
     cdef void set_item(self, Py_ssize_t item) noexcept nogil
     cdef double load(self, Py_ssize_t span, Test* test) noexcept nogil

@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from .categories cimport tilt_item
 from .recursion cimport forward, margin, row_size, seal
-from .vector cimport whole_lanes
+from .vector cimport APART, whole_lanes
 
 import numpy as np
 
@@ -35,16 +35,19 @@ cdef class Spans:
         self.size = len(item_start)
         self.delta, self.untilted = np.zeros(len(a)), np.zeros(len(a))
         self.untilted_log_norm = np.zeros(len(category_start) - 1)
-        widths = a[category_start[1:] - 1]
-        self.widest = widths.max(initial=0)
-        self.longest = (item_stop - item_start).max(initial=0)
-        self.highest = self.add_up(widths).max(initial=0)
-        self.most_categories = self.add_up(np.diff(category_start)).max(initial=0)
-
-    def add_up(self, by_item):
-        """Each span's sum of a number per item."""
-        running = np.concatenate([[0], by_item[self.items].cumsum()])
-        return running[self.item_stop] - running[self.item_start]
+        self.widest = a[category_start[1:] - 1].max(initial=0)
+        cdef Py_ssize_t span, k, item
+        self.lengths = item_stop - item_start
+        self.steps, self.tops = np.zeros((2, self.size), np.int64)
+        cdef int64_t[::1] steps = self.steps, tops = self.tops
+        with nogil:
+            for span in range(self.size):
+                for k in range(self.item_start[span], self.item_stop[span]):
+                    item = self.items[k]
+                    steps[span] += self.category_start[item + 1] - self.category_start[item] - 1
+                    tops[span] += self.a[self.category_start[item + 1] - 1]
+        self.longest, self.highest = self.lengths.max(initial=0), self.tops.max(initial=0)
+        self.most_categories = (self.lengths + self.steps).max(initial=0)
 
     def set_delta(self, const double[::1] delta):
         cdef Py_ssize_t item
@@ -154,10 +157,10 @@ cdef class Scratch:
 
     def __init__(self, threads, length, categories, widest, rows, doubles):
         self.length, self.categories, self.widest = length, categories, widest
-        # The spare columns keep two threads off one cache line.
-        self.integers = np.empty((threads, 2 * (length + 1) + categories + 8), np.int64)
-        self.reals = np.zeros((threads, whole_lanes(categories) + doubles + 8))
-        self.headers = np.empty((threads, rows * sizeof(Row) // sizeof(Py_ssize_t) + 8), np.intp)
+        self.integers = np.empty((threads, 2 * (length + 1) + categories + APART), np.int64)
+        self.reals = np.zeros((threads, whole_lanes(categories) + doubles + APART))
+        words = rows * sizeof(Row) // sizeof(Py_ssize_t)
+        self.headers = np.empty((threads, words + APART), np.intp)
 
     cdef Test test(self, Py_ssize_t thread) noexcept nogil:
         cdef Test test

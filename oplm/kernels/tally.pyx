@@ -116,6 +116,19 @@ def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
     return result[0], *result[1][:, :cells].copy()
 
 
+ctypedef fused entry:
+    int8_t
+    int64_t
+    double
+
+
+def spread(const entry[::1] by_cell, const int64_t[::1] cell_of, entry[::1] out, int threads):
+    """Writes each person's entry to out."""
+    cdef Py_ssize_t t
+    for t in prange(out.shape[0], nogil=True, num_threads=threads):
+        out[t] = by_cell[cell_of[t]]
+
+
 def count_by_cell(
     Blocks blocks, const int64_t[:, ::1] within, const int64_t[::1] size,
     const int64_t[::1] row_start, double[::1] counts,

@@ -36,6 +36,8 @@
 #endif
 
 #define LANES 8
+/* Doubles between two threads' scratch: a page, since prefetching runs on to the end of one. */
+#define APART 512
 #define EACH_LANE SIMD() for (int l = 0; l < LANES; l++)
 
 static inline ptrdiff_t whole_lanes(ptrdiff_t n) { return (n + LANES - 1) & ~(ptrdiff_t)(LANES - 1); }

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 cdef extern from "vector.h" nogil:
     enum:
         LANES
+        APART
         HAS_OPENMP
 
     Py_ssize_t whole_lanes(Py_ssize_t n)

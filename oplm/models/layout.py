@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, runs, starts
+from ..kernels import steps as kernel
 from ..responses.coding import Coding
 
 
@@ -33,7 +34,7 @@ class Layout:
 
     @cached_property
     def fitted_names(self) -> pd.Index:
-        return self.names[self.fitted]
+        return self.names if self.fitted.all() else self.names[self.fitted]
 
     @cached_property
     def start(self) -> Ints:
@@ -92,12 +93,6 @@ class Layout:
         return np.maximum(self.gap, 1).astype(np.float64)
 
     @cached_property
-    def _ranks(self) -> list[Ints]:
-        """All second steps of items, all third steps, and so on."""
-        rank = np.arange(len(self.upper)) - self.step_start[self.step_item]
-        return [np.flatnonzero(rank == r) for r in range(1, rank.max(initial=0) + 1)]
-
-    @cached_property
     def step_pairs(self) -> tuple[Ints, Ints]:
         """The rows and columns of the blocks, one per item, of a matrix over the steps."""
         sizes = np.diff(self.step_start)[self.step_item]
@@ -143,12 +138,10 @@ class Layout:
 
     def deltas(self, steps: Floats) -> Floats:
         """Each category's delta, along the first axis."""
-        running = (steps.T * self.width).T
-        for rank in self._ranks:
-            running[rank] += running[rank - 1]
-        deltas = np.zeros((len(self.item), *steps.shape[1:]))
-        deltas[self.upper] = running
-        return deltas
+        deltas = kernel.to_deltas(
+            _as_table(np.asarray(steps, np.float64)), self.step_start, self.width
+        )
+        return deltas if steps.ndim == 2 else deltas[:, 0]
 
     def steps(self, deltas: Floats) -> Floats:
         return (deltas[self.upper] - deltas[self.upper - 1]) / self.width
@@ -158,15 +151,12 @@ class Layout:
 
         Works in place along the first axis.
         """
-        for rank in reversed(self._ranks):
-            by_upper[rank - 1] += by_upper[rank]
-        if (self.width != 1).any():
-            np.multiply(by_upper.T, self.width, out=by_upper.T)
+        kernel.to_steps(_as_table(by_upper), self.step_start, self.width)
         return by_upper
 
     def at_or_above(self, by_category: Floats) -> Floats:
         """For each step, the sum over its upper category and the item's higher ones."""
-        return self.to_steps(by_category[self.upper]) / self.width
+        return self.to_steps(by_category[self.upper].astype(np.float64)) / self.width
 
     def discriminations(self) -> Floats:
         """For every item the rise in score per category, or NaN where that varies."""
@@ -208,6 +198,10 @@ class Layout:
         logits = np.outer(self.relative_score, theta) - self.deltas(steps)[:, None]
         weights = np.exp(logits - np.maximum.reduceat(logits, self.start[:-1])[self.item])
         return weights / self.by_item(weights)[self.item]
+
+
+def _as_table(values: Floats) -> Floats:
+    return values if values.ndim == 2 else values[:, None]
 
 
 def filled(mask: Bools) -> Bools:

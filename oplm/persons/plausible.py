@@ -53,7 +53,7 @@ def plausible_values(
     number, populations = priors(fit, responses, groups, prior)
     scored = score(fit._layout, responses, number)
     values = np.random.default_rng(seed).random((len(responses), int(draws)))
-    rows, cell_start = sort_by(responses.answers.in_input_order(scored.cell_of))
+    rows, cell_start = sort_by(scored.cell_of_row)
     sizes = np.diff(cell_start)
     for own, mean, sd, integral in posteriors(fit._layout, fit._steps, scored.cells, populations):
         members = rows[np.repeat(own, sizes)]

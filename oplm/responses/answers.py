@@ -7,16 +7,16 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Bytes, Floats, Ints, runs, starts
-from ..kernels import codes as kernel
 from ..kernels.blocks import Blocks
+from ..kernels.booklets import find_booklets, gather
+from ..kernels.codes import EMPTY
 from ..threads import worthwhile
 from .booklets import Booklets
 
-NOT_GIVEN = kernel.EMPTY
+NOT_GIVEN = EMPTY
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +34,20 @@ class Answers:
 
     @classmethod
     def from_table(cls, table: Bytes, complete: bool, threads: int) -> Answers:
-        """From a row per item, negative where not given. Takes over the table's memory."""
+        """From a row per item, negative where not given. Takes over the table's memory.
+
+        `complete` says that all cells are known to be given.
+        """
         item_count, person_count = table.shape
-        if complete:
+        threads = worthwhile(threads, table.size / 2)
+        if not complete:
+            booklet, start, items = find_booklets(table, threads)
+        if complete or (len(start) == 2 and len(items) == item_count):
             booklets = Booklets(starts([item_count]), np.arange(item_count, dtype=np.int64))
             return cls(booklets, starts([person_count]), None, table.reshape(-1))
-        threads = worthwhile(threads, table.size / 4)
-        bits = kernel.given_bits(table, threads)
-        booklet = number_columns(bits)
-        rows, person_start = sort_by(booklet)
-        given = np.unpackbits(
-            bits[:, rows[person_start[:-1]]].T, axis=1, count=item_count, bitorder="little"
-        ).view(bool)
-        booklets = Booklets(starts(given.sum(axis=1)), np.flatnonzero(given) % item_count)
+        booklets, (rows, person_start) = Booklets(start, items), sort_by(booklet)
         code_start = starts(booklets.lengths * np.diff(person_start))
-        codes = kernel.gather(
-            table, booklets.start, booklets.items, person_start, rows, code_start, threads
-        )
+        codes = gather(table, start, items, person_start, rows, code_start, threads)
         return cls(booklets, person_start, rows, codes)
 
     @classmethod
@@ -131,18 +128,6 @@ class Answers:
         sizes = np.repeat(self.sizes, self.booklets.lengths)
         shift = np.repeat(by_item.astype(np.int8)[self.booklets.items], sizes)
         return replace(self, codes=self.codes + shift)
-
-
-def number_columns(bits: NDArray[np.uint8]) -> Ints:
-    """Numbers the distinct columns in the order of their first appearance."""
-    words = np.zeros((bits.shape[1], -(-len(bits) // 8) * 8), np.uint8)
-    words[:, : len(bits)] = bits.T
-    number = np.zeros(bits.shape[1], np.int64)
-    for word in words.view(np.uint64).T:
-        part, distinct = pd.factorize(word)
-        if len(distinct) > 1:
-            number = pd.factorize(number * len(distinct) + part)[0] if number.any() else part
-    return number.astype(np.int64, copy=False)
 
 
 def number_booklets(booklets: Booklets) -> Ints:

@@ -77,7 +77,12 @@ class Column:
             table = np.full(self.cells.max(initial=0) + 2, blank, np.int8)
             table[list(self.slots)] = [category.get(v, kernel.EMPTY) for v in self.slots.values()]
             out[:] = table[self.cells]
-        elif blank >= 0 or list(self.counts) != list(map(category.get, self.counts)):
+            return
+        moves = {category[code] - int(code) if code in category else None for code in self.counts}
+        if blank < 0 and len(moves) == 1 and (move := moves.pop()) is not None and abs(move) < 128:
+            if move:
+                kernel.shift(out, move)
+        else:
             table = np.full(256, blank, np.int8)
             for code in self.counts:
                 table[128 + int(code)] = category.get(code, kernel.EMPTY)

@@ -13,41 +13,39 @@ from ..arrays import Bools, Bytes, Ints
 from ..kernels import codes as kernel
 from ..threads import worthwhile
 
-_KERNEL_TYPES = {np.dtype(name) for name in ("i1", "i2", "i4", "i8", "f4", "f8")}
+CELLS_AT_ONCE = 4_000_000  # since a column of another type has to be converted first
 
 
 def _for_kernel(values: NDArray) -> NDArray | None:
     """In a type that the kernels read; None if they are not numbers."""
+    if values.dtype in kernel.TYPES and values.flags.aligned:
+        return values
     if values.dtype.kind == "b":
         return values.view(np.int8)
     if values.dtype.kind not in "iuf":
         return None
-    if values.dtype in _KERNEL_TYPES and values.flags.aligned:
-        return values
     return values.astype(np.int16 if values.dtype.itemsize == 1 else np.float64)
 
 
-def _narrow_array(array: Any, out: Bytes, counts: Ints) -> bool:
-    """Returns whether it holds anything else than small integers and blanks."""
-    absent = None
+def _values_and_mask(array: Any) -> tuple[NDArray | None, Bools | None]:
     data, mask = getattr(array, "_data", None), getattr(array, "_mask", None)
     if isinstance(data, np.ndarray) and isinstance(mask, np.ndarray) and data.dtype.kind in "ib":
         # pandas offers no public view of a nullable column, and converting costs ten times this.
-        values, absent = _for_kernel(data), np.ascontiguousarray(mask).view(np.uint8)
-    elif isinstance(array.dtype, np.dtype):
-        values = _for_kernel(np.asarray(array))
-    elif pd.api.types.is_numeric_dtype(array.dtype):
-        values = array.to_numpy(np.float64, na_value=np.nan)
-    else:
-        return True
-    return values is None or kernel.narrow_column(np.ascontiguousarray(values), absent, out, counts)
+        values = _for_kernel(np.ascontiguousarray(data))
+        if values is not None and values.dtype.kind == "i":
+            return values, np.ascontiguousarray(mask)
+    if isinstance(array.dtype, np.dtype):
+        return _for_kernel(np.ascontiguousarray(array)), None
+    if pd.api.types.is_numeric_dtype(array.dtype):
+        return np.ascontiguousarray(array.to_numpy(np.float64, na_value=np.nan)), None
+    return None, None
 
 
 def narrow(frame: pd.DataFrame, threads: int) -> tuple[Bytes, Ints, Bools]:
     """A row of bytes per column, how often each has each code, and which rows are void."""
     table = np.empty(frame.shape[::-1], np.int8)
     counts = np.zeros((len(table), 256), np.int64)
-    threads = worthwhile(threads, table.size / 4)
+    threads = worthwhile(threads, table.size / 2)
     dtypes = frame.dtypes.tolist()
     kind = dtypes[0].kind if isinstance(dtypes[0], np.dtype) else "O"
     uniform = kind in "biuf" and dtypes.count(dtypes[0]) == len(dtypes)
@@ -56,11 +54,18 @@ def narrow(frame: pd.DataFrame, threads: int) -> tuple[Bytes, Ints, Bools]:
         values = _for_kernel(frame.to_numpy())
         assert values is not None
         if values.flags.f_contiguous:
-            return table, counts, kernel.narrow_columns(values.T, table, counts, threads)
+            unfit = kernel.narrow_columns([(own, None) for own in values.T], table, counts, threads)
+            return table, counts, unfit
         if not kernel.narrow_rows(np.ascontiguousarray(values), table, counts, threads):
             return table, counts, np.zeros(len(table), bool)
         counts[:] = 0
-    return table, counts, np.array(list(map(_narrow_array, _arrays(frame), table, counts)))
+    arrays, unfit = list(_arrays(frame)), np.empty(len(table), bool)
+    count = max(threads, CELLS_AT_ONCE // max(len(frame), 1))
+    for first in range(0, len(table), count):
+        some = slice(first, first + count)
+        columns = list(map(_values_and_mask, arrays[some]))
+        unfit[some] = kernel.narrow_columns(columns, table[some], counts[some], threads)
+    return table, counts, unfit
 
 
 def _arrays(frame: pd.DataFrame) -> Iterator[Any]:

@@ -83,7 +83,7 @@ def read_wide(
         "weights": weights,
         "notes": tuple(notes),
         "codings": tuple(codings),
-        "answers": Answers.from_table(table, complete or bool(table.min() >= 0), threads),
+        "answers": Answers.from_table(table, complete, threads),
     }
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints, runs, starts
 from ...kernels import esf
-from ...kernels.halving import add_long_information
 from ...kernels.information import TiltedTest, add_information
 from ...kernels.leave_one_out import LeaveOneOut
 from ...kernels.spans import Spans
@@ -16,6 +15,7 @@ from ...models.layout import Layout
 from ...threads import worthwhile
 from ..curvature import mirror_lower
 from ..tally import Cells
+from .halving import add_long_information
 
 DEEPEST_TRIM = 1e-280  # leaves room for a count of 1e20 over it, and keeps denormals away
 TRIM_MARGIN = 1e-14  # how far a cell's probability may fall before its span is redone
@@ -140,6 +140,7 @@ class SymmetricFunctions:
                 self.cell_score[cells],
                 self.cells.weight[cells],
                 block,
+                self.threads,
             )
             if block is not total:
                 total[np.ix_(own, own)] += block

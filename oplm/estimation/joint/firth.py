@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from ...arrays import Floats
 from ...errors import EstimabilityError
 from ...kernels.joint import Joint
+from ...threads import blas_threads
 from ..connectivity import require_connected
 from ..curvature import SINGULAR, mirror_lower
 from ..equations import equations_for
@@ -80,9 +81,11 @@ class PenalizedLikelihood(Objective):
         expected, log_norm, mean, information, blocks = kernel.expect(True)
         if not information.min() > 1e-100:
             raise FloatingPointError("an ability ran off")
-        cov, log_determinant = self._invert(item_information(equations, kernel, blocks))
-        by_delta = np.ascontiguousarray(self._to_deltas(self._to_deltas(cov).T))
-        extra_count, extra_score = kernel.adjustments(by_delta, self.sharing)
+        matrix = item_information(equations, kernel, blocks)
+        with blas_threads(len(matrix)):
+            cov, log_determinant = self._invert(matrix)
+            by_delta = np.ascontiguousarray(self._to_deltas(self._to_deltas(cov).T))
+            extra_count, extra_score = kernel.adjustments(by_delta, self.sharing)
         penalty = 0.5 * np.append(
             cells.weight / self.sharing * np.log(self.sharing * information), log_determinant
         )

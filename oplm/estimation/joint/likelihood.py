@@ -9,7 +9,7 @@ from ...kernels.ability import refine
 from ...kernels.cumulants import Items
 from ...kernels.joint import Joint
 from ...models.layout import Layout
-from ...threads import worthwhile
+from ...threads import blas_threads, worthwhile
 from ..curvature import mirror_lower
 from ..displacement import displacement
 from ..equations import Equations, equations_for
@@ -30,7 +30,8 @@ def item_information(equations: Equations, kernel: Joint, blocks: Floats) -> Flo
     """On the item parameters, with the abilities eliminated (the Schur complement)."""
     layout = equations.layout
     matrix = np.zeros((len(layout.upper), len(layout.upper)))
-    kernel.add_outer_products(matrix)
+    with blas_threads(len(matrix)):
+        kernel.add_outer_products(matrix)
     mirror_lower(matrix)[layout.step_pairs] += blocks
     return equations.reduce_square(matrix)
 

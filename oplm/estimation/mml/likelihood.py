@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...models.constraint import Constraint
+from ...threads import blas_threads
 from ..curvature import mirror_lower
 from ..equations import equations_for
 from ..objective import Objective, Point
@@ -153,7 +154,8 @@ class MarginalLikelihood(Objective):
         layout = self.layout
         items = np.zeros((len(layout.upper), len(layout.upper)))
         for grid, integral in zip(self.grids, point.state, strict=True):
-            integral.kernel.add_outer_products(items, grid.threads_for(integral.z))
+            with blas_threads(len(items)):
+                integral.kernel.add_outer_products(items, grid.threads_for(integral.z))
         mirror_lower(items)
         items[layout.step_pairs] += sum(self._within_items(integral) for integral in point.state)
         across = self.equations.reduce(across)

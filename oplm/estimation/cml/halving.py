@@ -1,21 +1,26 @@
 """The information of a long test, by halving it so that nearly all work is matrix products.
 
 The pairs across a split are (left P(category, score))' (a Hankel matrix of B) (right P(category,
-score)). Each half is then treated alike, with the other half folded into its B.
+score)). Each half is then treated alike, with the other half folded into its B. The notation is
+that of the kernels.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats, Ints
-from .information import TiltedTest
+from ...arrays import Floats, Ints
+from ...kernels.information import TiltedTest
+from ...threads import in_parallel
 
 LEAF_ITEMS = 48
-PANEL = 1024  # rows of a Hankel or Toeplitz matrix in memory at once
+PANEL = 320  # rows of a product at a time; fixed, so that the threads cannot change a sum
 NEGLIGIBLE = 1e-24  # of the smallest cell
 
 
@@ -33,11 +38,19 @@ class Window(NamedTuple):
         return out
 
 
-def _multiply(view: Floats, rows: Floats, out: Floats) -> Floats:
+def _by_panels(job: Callable[[slice], object], rows: int, threads: int) -> None:
+    """The last panel goes first, since in a triangle it is the largest."""
+    edges = np.linspace(0, rows, 2 * -(-rows // (2 * PANEL)) + 1).astype(int).tolist()
+    panels = [slice(*ends) for ends in pairwise(edges)] if rows > PANEL else [slice(0, rows)]
+    in_parallel([partial(job, panel) for panel in reversed(panels)], threads)
+
+
+def _multiply(view: Floats, rows: Floats, out: Floats, threads: int) -> Floats:
     # BLAS cannot read overlapping rows, so each panel of the view is copied.
-    for first in range(0, len(view), PANEL):
-        panel = slice(first, first + PANEL)
+    def job(panel: slice) -> None:
         np.matmul(np.ascontiguousarray(view[panel]), rows, out=out[panel])
+
+    _by_panels(job, len(view), threads)
     return out
 
 
@@ -50,7 +63,13 @@ def _fold(B: Window, own: Window, other: Window, negligible: float) -> Window:
 
 
 def _moments(
-    test: TiltedTest, first: int, stop: int, B: Window, negligible: float, joint: Floats
+    test: TiltedTest,
+    first: int,
+    stop: int,
+    B: Window,
+    negligible: float,
+    joint: Floats,
+    threads: int,
 ) -> Floats:
     """Adds the pairs within these items to joint. Returns P(category, score) on B's scores."""
     if stop - first <= LEAF_ITEMS:
@@ -62,13 +81,21 @@ def _moments(
     F_left = Window(*test.distribution(first, middle))
     F_right = Window(*test.distribution(middle, stop))
     B_left, B_right = _fold(B, F_left, F_right, negligible), _fold(B, F_right, F_left, negligible)
-    left = _moments(test, first, middle, B_left, negligible, joint[:split, :split])
-    right = _moments(test, middle, stop, B_right, negligible, joint[split:, split:])
+    halves = (
+        (first, middle, B_left, negligible, joint[:split, :split], threads // 2),
+        (middle, stop, B_right, negligible, joint[split:, split:], threads - threads // 2),
+    )
+    left, right = in_parallel([partial(_moments, test, *half) for half in halves], threads)
 
     hankel = sliding_window_view(
         B.on(B_left.low + B_right.low, len(left) + len(right) - 1), len(left)
     )
-    joint[split:, :split] += right.T @ _multiply(hankel, left, np.empty((len(right), split)))
+    across, block = _multiply(hankel, left, np.empty((len(right), split)), threads), joint[split:]
+
+    def add_pairs(panel: slice) -> None:
+        block[panel, :split] += right[:, panel].T @ across
+
+    _by_panels(add_pairs, len(block), threads)
 
     marginal = np.empty((len(B.values), len(joint)))
     for rows, low, other, out in (
@@ -76,21 +103,26 @@ def _moments(
         (right, B_right.low, F_left, marginal[:, split:]),
     ):
         reach = other.on(B.low - low - len(rows) + 1, len(B.values) + len(rows) - 1)
-        _multiply(sliding_window_view(reach, len(rows))[:, ::-1], rows, out)
+        _multiply(sliding_window_view(reach, len(rows))[:, ::-1], rows, out, threads)
     return marginal
 
 
-def add_long_information(test: TiltedTest, scores: Ints, counts: Floats, out: Floats) -> None:
+def add_long_information(
+    test: TiltedTest, scores: Ints, counts: Floats, out: Floats, threads: int
+) -> None:
     """Adds one span's information to the lower triangle of out, which has its steps only."""
     low = int(scores[0])
     at_cells = Window(*test.distribution(0, test.length)).on(low, int(scores[-1]) - low + 1)
     at_cells = at_cells[scores - low]
     B = Window(low, np.zeros(scores[-1] - low + 1))
     B.values[scores - low] = counts / at_cells
-    marginal = _moments(test, 0, test.length, B, NEGLIGIBLE * counts.min(), out)
+    marginal = _moments(test, 0, test.length, B, NEGLIGIBLE * counts.min(), out, threads)
     root = np.sqrt(counts)
-    weighted = marginal[scores - low] * (root / at_cells)[:, None]
-    for first in range(0, len(out), PANEL):
-        stop = first + PANEL
-        out[first:stop, :stop] -= weighted[:, first:stop].T @ weighted[:, :stop]
+    weighted = marginal[scores - low]
+    weighted *= (root / at_cells)[:, None]
+
+    def subtract_means(panel: slice) -> None:
+        out[panel, : panel.stop] -= weighted[:, panel].T @ weighted[:, : panel.stop]
+
+    _by_panels(subtract_means, len(out), threads)
     out[np.diag_indices_from(out)] += root @ weighted

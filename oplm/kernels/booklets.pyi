@@ -1,0 +1,12 @@
+from ..arrays import Bytes, Ints
+
+def find_booklets(codes: Bytes, threads: int) -> tuple[Ints, Ints, Ints]: ...
+def gather(
+    codes: Bytes,
+    item_start: Ints,
+    items: Ints,
+    person_start: Ints,
+    persons: Ints,
+    code_start: Ints,
+    threads: int,
+) -> Bytes: ...

@@ -1,0 +1,110 @@
+"""Finds the booklets in a table of bytes with a row per item, and sorts the bytes by booklet."""
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy, memset
+
+from .bytes cimport flag_given, transpose
+
+import numpy as np
+
+
+cdef enum:
+    TILE = 2048  # persons at a time
+
+cdef uint64_t SCRAMBLER = 0x9E3779B97F4A7C15ULL  # 2^64 over the golden ratio
+
+
+cdef given_bits(const int8_t[:, ::1] codes, int threads):
+    """A row per person with a bit per item, the first in the lowest bit, in whole words."""
+    cdef Py_ssize_t tile, i, first, size, items = codes.shape[0], n = codes.shape[1]
+    cdef Py_ssize_t width = (items + 63) // 64 * 8
+    cdef uint8_t* own
+    result = np.empty((n, width), np.uint8)
+    cdef uint8_t[:, ::1] bits = result, flags = np.empty((threads, width * TILE), np.uint8)
+    for tile in prange((n + TILE - 1) // TILE, nogil=True, num_threads=threads):
+        first, own = tile * TILE, &flags[threadid(), 0]
+        size = min(TILE, n - first)
+        memset(own, 0, width * size)
+        for i in range(items):
+            flag_given(own + (i >> 3) * size, &codes[i, first], size, <uint8_t>(1 << (i & 7)))
+        transpose(<int8_t*>&bits[first, 0], width, <int8_t*>own, size, width, size)
+    return result
+
+
+cdef number_rows(const uint64_t[:, ::1] words):
+    """Each row's number among the distinct ones, and where each of those first appears."""
+    cdef Py_ssize_t t, k, slot, count = 0, n = words.shape[0], width = words.shape[1]
+    cdef int size = int(n).bit_length() + 1
+    cdef uint64_t key
+    results = np.empty(n, np.int64), np.empty(n, np.int64)
+    cdef int64_t[::1] number = results[0], first = results[1]
+    cdef int64_t[::1] holder = np.zeros(<int64_t>1 << size, np.int64)  # a row, counted from 1
+    with nogil:
+        for t in range(n):
+            key = 0
+            for k in range(width):
+                key = (key ^ (key >> 32) ^ words[t, k]) * SCRAMBLER
+            slot = <Py_ssize_t>((key ^ (key >> 32)) * SCRAMBLER >> (64 - size))
+            while holder[slot] and memcmp(&words[holder[slot] - 1, 0], &words[t, 0], 8 * width):
+                slot = (slot + 1) & (holder.shape[0] - 1)
+            if holder[slot]:
+                number[t] = number[holder[slot] - 1]
+            else:
+                holder[slot], number[t], first[count] = t + 1, count, t
+                count += 1
+    return results[0], results[1][:count]
+
+
+def find_booklets(const int8_t[:, ::1] codes, int threads):
+    """Each person's booklet, numbered by first appearance; where each one's items start; those.
+
+    A cell is given unless it is negative.
+    """
+    bits = given_bits(codes, threads)
+    booklet, first = number_rows(bits.view(np.uint64))
+    cdef const uint8_t[:, ::1] given = bits[first]
+    cdef Py_ssize_t b, byte, j, k = 0
+    # Room for whole bytes, so that the loop needs no branch per item.
+    found = np.empty(len(first) + 1, np.int64), np.empty(8 * np.count_nonzero(given) + 1, np.int64)
+    cdef int64_t[::1] start = found[0], items = found[1]
+    with nogil:
+        for b in range(given.shape[0]):
+            start[b] = k
+            for byte in range(given.shape[1]):
+                if given[b, byte]:
+                    for j in range(8):
+                        items[k] = 8 * byte + j
+                        k += given[b, byte] >> j & 1
+        start[given.shape[0]] = k
+    return booklet, found[0], found[1][:k].copy()
+
+
+def gather(
+    const int8_t[:, ::1] codes,
+    const int64_t[::1] item_start,
+    const int64_t[::1] items,
+    const int64_t[::1] person_start,
+    const int64_t[::1] persons,
+    const int64_t[::1] code_start,
+    int threads,
+):
+    """The given cells as one block per booklet, each block with a row per item."""
+    cdef Py_ssize_t b, k, t, n, booklets = item_start.shape[0] - 1
+    cdef const int8_t* source
+    cdef const int64_t* rows
+    cdef int8_t* target
+    result = np.empty(code_start[booklets], np.int8)
+    cdef int8_t[::1] out = result
+    for b in prange(booklets, nogil=True, num_threads=threads):
+        n = person_start[b + 1] - person_start[b]
+        rows = &persons[person_start[b]]
+        for k in range(item_start[b], item_start[b + 1]):
+            source = &codes[items[k], 0]
+            target = &out[code_start[b] + (k - item_start[b]) * n]
+            if rows[n - 1] - rows[0] == n - 1:
+                memcpy(target, source + rows[0], n)
+            else:
+                for t in range(n):
+                    target[t] = source[rows[t]]
+    return result
