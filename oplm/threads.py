@@ -22,7 +22,7 @@ from .kernels.esf import THREADED
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 WORK_PER_THREAD = 400_000
-LARGE_MATRIX = 900  # rows
+LARGE_MATRIX = 1_500  # rows
 
 _FIRST_PROCESS = os.getpid()
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)

@@ -128,7 +128,7 @@ def test_halving_equals_the_plain_recursion(model):
     plain = kernel_for(*arguments).information(deltas, ignore)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(symmetric, "LONG", -1)
-        patch.setattr(halving, "LEAF_ITEMS", 2)
+        patch.setattr(halving, "LEAF_STEPS", 4)
         patch.setattr(halving, "PANEL", 5)
         assert_allclose(kernel_for(*arguments).information(deltas, ignore), plain, atol=1e-11)
 

@@ -7,20 +7,16 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from ..arrays import Floats
-from ..threads import blas_threads
+from ..kernels.mirror import copy_lower_to_upper
+from ..threads import available, blas_threads, worthwhile
 from .objective import Objective, Point
 
 SINGULAR = 1e-10  # a pivot this small, relative to the persons behind it, is rounding error
-PANEL = 256
 
 
 def mirror_lower(matrix: Floats) -> Floats:
-    """Copies the lower triangle onto the upper, in panels that stay in the cache."""
-    for first in range(0, len(matrix), PANEL):
-        stop = first + PANEL
-        corner = matrix[first:stop, first:stop]
-        np.copyto(corner, corner.T.copy(), where=~np.tri(len(corner), dtype=bool))
-        matrix[first:stop, stop:] = matrix[stop:, first:stop].T
+    """In place."""
+    copy_lower_to_upper(matrix, worthwhile(available(), 2 * matrix.size))
     return matrix
 
 

@@ -55,7 +55,7 @@ def counted_scores(layout: Layout) -> Ints:
 def person_totals(responses: Responses, table: NDArray) -> NDArray[np.int32]:
     """Each person's sum of a number per item and category, in booklet order."""
     answers = responses.answers
-    threads = worthwhile(available(), len(answers.codes) / 4)
+    threads = worthwhile(available(), answers.work)
     return kernel.tally(answers.blocks(), table.astype(np.int32), threads, False)[0]
 
 

@@ -94,7 +94,7 @@ def checked_scores(responses: Responses, model: Model) -> Ints:
 def tally(responses: Responses, scores: Ints, threads: int, groups: Ints | None = None) -> Tally:
     """Counts the persons who have weight. `groups` numbers each input row's population."""
     answers = responses.answers
-    threads = worthwhile(threads, len(answers.codes) / 4)
+    threads = worthwhile(threads, answers.work)
     total, persons, weight = kernel.tally(
         answers.blocks(responses.weights), scores.astype(np.int32), threads
     )

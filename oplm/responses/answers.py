@@ -39,7 +39,7 @@ class Answers:
         `complete` says that all cells are known to be given.
         """
         item_count, person_count = table.shape
-        threads = worthwhile(threads, table.size / 2)
+        threads = worthwhile(threads, table.size)
         if not complete:
             booklet, start, items = find_booklets(table, threads)
         if complete or (len(start) == 2 and len(items) == item_count):
@@ -74,6 +74,11 @@ class Answers:
     @cached_property
     def code_start(self) -> Ints:
         return starts(self.booklets.lengths * self.sizes)
+
+    @property
+    def work(self) -> float:
+        """Of one pass: little per answer, but more for each item of each booklet."""
+        return len(self.codes) / 4 + 8 * len(self.booklets.items)
 
     def block(self, booklet: int) -> Bytes:
         """A row per item of the booklet and a column per person."""

@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats, Ints
 from ...kernels.information import TiltedTest
 from ...threads import in_parallel
 
-LEAF_ITEMS = 48
+LEAF_STEPS = 128
 PANEL = 320  # rows of a product at a time; fixed, so that the threads cannot change a sum
 NEGLIGIBLE = 1e-24  # of the smallest cell
 
@@ -38,11 +36,16 @@ class Window(NamedTuple):
         return out
 
 
+def _hankel(values: Floats, columns: int) -> Floats:
+    """A view, made directly since NumPy's sliding_window_view costs as much as a small product."""
+    return np.ndarray((len(values) - columns + 1, columns), np.float64, values, strides=(8, 8))
+
+
 def _by_panels(job: Callable[[slice], object], rows: int, threads: int) -> None:
     """The last panel goes first, since in a triangle it is the largest."""
-    edges = np.linspace(0, rows, 2 * -(-rows // (2 * PANEL)) + 1).astype(int).tolist()
-    panels = [slice(*ends) for ends in pairwise(edges)] if rows > PANEL else [slice(0, rows)]
-    in_parallel([partial(job, panel) for panel in reversed(panels)], threads)
+    count = 2 * -(-rows // (2 * PANEL)) if rows > PANEL else 1
+    panels = [slice(rows * k // count, rows * (k + 1) // count) for k in reversed(range(count))]
+    in_parallel([partial(job, panel) for panel in panels], threads)
 
 
 def _multiply(view: Floats, rows: Floats, out: Floats, threads: int) -> Floats:
@@ -72,7 +75,7 @@ def _moments(
     threads: int,
 ) -> Floats:
     """Adds the pairs within these items to joint. Returns P(category, score) on B's scores."""
-    if stop - first <= LEAF_ITEMS:
+    if test.steps(first, stop) <= LEAF_STEPS or stop - first == 1:
         pairs, marginal = test.moments(first, stop, B.low, B.values, negligible)
         joint += pairs
         return marginal
@@ -87,7 +90,7 @@ def _moments(
     )
     left, right = in_parallel([partial(_moments, test, *half) for half in halves], threads)
 
-    hankel = sliding_window_view(
+    hankel = _hankel(
         B.on(B_left.low + B_right.low, len(left) + len(right) - 1), len(left)
     )
     across, block = _multiply(hankel, left, np.empty((len(right), split)), threads), joint[split:]
@@ -103,7 +106,7 @@ def _moments(
         (right, B_right.low, F_left, marginal[:, split:]),
     ):
         reach = other.on(B.low - low - len(rows) + 1, len(B.values) + len(rows) - 1)
-        _multiply(sliding_window_view(reach, len(rows))[:, ::-1], rows, out, threads)
+        _multiply(_hankel(reach, len(rows))[:, ::-1], rows, out, threads)
     return marginal
 
 

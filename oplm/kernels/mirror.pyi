@@ -1,0 +1,3 @@
+from ..arrays import Floats
+
+def copy_lower_to_upper(matrix: Floats, threads: int) -> None: ...
