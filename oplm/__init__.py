@@ -18,7 +18,8 @@ from .diagnostics.comparison import compare
 from .diagnostics.dependence import local_dependence
 from .diagnostics.dif import dif
 from .diagnostics.item_fit import item_fit
-from .diagnostics.likelihood_ratio import lr_test, martin_loef
+from .diagnostics.likelihood_ratio import lr_test
+from .diagnostics.martin_loef import martin_loef
 from .diagnostics.mean_squares import mean_squares
 from .diagnostics.person_fit import person_fit
 from .diagnostics.r1c import R1c, r1c

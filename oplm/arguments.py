@@ -34,7 +34,7 @@ FILE_OPTIONS = ("sep", "encoding", "header", "sheet")
 PATHS = ("file", "fit", "discriminations", "scores", "anchors", "key", "design")
 
 
-def _list(text: str) -> list[str]:
+def comma_list(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
@@ -43,7 +43,7 @@ def add_file_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading the file").add_argument
     add(
         "--person",
-        type=_list,
+        type=comma_list,
         metavar="COLUMN",
         help="identifies the persons; several for long data",
     )
@@ -60,9 +60,9 @@ def add_file_options(command: argparse.ArgumentParser) -> None:
 def add_scoring_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("scoring the answers").add_argument
     for option, meaning in LISTS.items():
-        add(f"--{option}", type=_list, action="extend", metavar="LIST", help=meaning)
+        add(f"--{option}", type=comma_list, action="extend", metavar="LIST", help=meaning)
     add("--key", metavar="LIST|FILE", help="A,C,B or a table: item, key")
-    add("--collapse", type=_list, metavar="LIST", help="categories to merge, such as 3=2,4=2")
+    add("--collapse", type=comma_list, metavar="LIST", help="categories to merge, such as 3=2,4=2")
     add("--weights", metavar="COLUMN", help="how many times each person counts")
 
 
@@ -116,6 +116,7 @@ def as_flags(text: str) -> str:
         (*LISTS, *FILE_OPTIONS, "person", "item", "response", "key", "collapse", "weights")
     )
     text = text.replace("header=True", "--header").replace("se=False", "--no-se")
+    text = text.replace("prior=(mean, sd)", "--prior MEAN,SD")
     return re.sub(rf"\b({names})=(\[[^]]*\]|'[^']*'|-?\d+(?:\.\d+)?)?", flag, text)
 
 
@@ -126,7 +127,7 @@ def scoring_of(args: argparse.Namespace) -> dict[str, Any]:
             raise DataError("--collapse takes pairs of an old and a new code, such as 3=2,4=2.")
         options["collapse"] = dict(pair.split("=") for pair in args.collapse)
     if args.key and ("," in args.key or not (Path(args.key).suffix or Path(args.key).exists())):
-        options["key"] = _list(args.key) if "," in args.key else args.key
+        options["key"] = comma_list(args.key) if "," in args.key else args.key
     elif args.key:
         options["key"] = (
             read_item_table(args.key, ("key",)).groupby("item", sort=False)["key"].agg(list)
@@ -148,7 +149,7 @@ def model_of(args: argparse.Namespace) -> Model:
         return as_model(name)
     if name == "nominal":
         return Nominal(_scores(args.scores))
-    slopes: Any = [as_code(part) for part in _list(args.discriminations)]
+    slopes: Any = [as_code(part) for part in comma_list(args.discriminations)]
     if any(isinstance(slope, str) for slope in slopes):
         table = read_item_table(args.discriminations, ("discrimination",)).set_index("item")
         # An item that a fit set aside has no discrimination in that fit's table.
@@ -158,14 +159,12 @@ def model_of(args: argparse.Namespace) -> Model:
 
 
 def _scores(path: str) -> pd.Series:
-    table = read_item_table(path)
+    table = read_item_table(path, ("scores",), ("category", "score"))
     if "scores" in table:
         return table.set_index("item")["scores"].map(
             lambda text: [as_code(part) for part in re.split(r"[ ,;]+", str(text))]
         )
-    rows = (
-        read_item_table(path, ("category", "score")).groupby("item", sort=False)["score"].agg(list)
-    )
+    rows = table.groupby("item", sort=False)["score"].agg(list)
     # A table of thresholds has no row for the lowest category.
     return rows.map(lambda scores: [0, *scores]) if "threshold" in table else rows
 
@@ -173,13 +172,9 @@ def _scores(path: str) -> pd.Series:
 def parameters_of(path: str) -> Any:
     """A saved fit, OPLM's parameters, or None for another kind of file."""
     suffix = Path(path).suffix.lower()
-    return (
-        load(path)
-        if suffix == ".json"
-        else read_oplm_parameters(path)
-        if suffix in (".par", ".cml")
-        else None
-    )
+    if suffix == ".json":
+        return load(path)
+    return read_oplm_parameters(path) if suffix in (".par", ".cml") else None
 
 
 def anchors_of(args: argparse.Namespace) -> Any:

@@ -36,6 +36,7 @@ from .version import __version__
 
 NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 STREAM_FROM = 200_000_000  # cells, or bytes of text
+STREAMING = ("cml", "mml", "jml")
 OUTPUTS = ("fit.json", "thresholds.csv", "items.csv", "item_fit.csv")
 
 
@@ -78,7 +79,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--tune", action="store_true", help="then move them by the sign of M")
     add = command(_score, "measure persons with saved parameters", scoring=False, model=False)
     add("--method", choices=["wle", "ml", "eap", "map", "min-chi-square"], default="wle")
-    add("--out", metavar="FILE", help="write CSV there instead")
+    add(
+        "--items", type=arguments.comma_list, metavar="LIST", help="score only these, such as q1:q9"
+    )
+    add(
+        "--prior", type=arguments.comma_list, metavar="MEAN,SD", help="a population for eap and map"
+    )
+    add("--out", metavar="FILE", help="write there instead: CSV, or JSON with --format json")
     add = command(_report, "write a calibration's report as one HTML file")
     add("--out", metavar="FILE", default="report.html", help="default: report.html")
     return parser
@@ -158,7 +165,7 @@ def _calibrate(args: argparse.Namespace, may_stream: bool) -> Calibration:
 def _fit(args: argparse.Namespace) -> int:
     if args.out:
         _protect_inputs(args, *(Path(args.out, name) for name in OUTPUTS))
-    fit = _calibrate(args, args.method in ("cml", "mml", "jml") and not args.fit_statistics)
+    fit = _calibrate(args, args.method in STREAMING and not args.fit_statistics)
     facts = ("loglik", "n_parameters", "aic", "bic", "converged", "iterations", "origin", "notes")
     tables = {name: getattr(fit, name) for name in ("items", "effects", "population")}
     content = {
@@ -194,7 +201,7 @@ def _fit(args: argparse.Namespace) -> int:
 def _check(args: argparse.Namespace) -> int:
     try:
         model, method = arguments.model_of(args), arguments.method_of(args)
-        data = _responses(args, args.method in ("cml", "mml", "jml"))
+        data = _responses(args, args.method in STREAMING)
         result = check(data, model, method, anchors=arguments.anchors_of(args))
     except DataError as error:
         result = Check((str(error),), ())
@@ -226,14 +233,14 @@ def _score(args: argparse.Namespace) -> int:
     if args.out:
         _protect_inputs(args, Path(args.out))
     fit = arguments.parameters_of(args.fit) or load(args.fit)
-    responses = read_new_persons(fit, args.file, **_file_options(args))
-    measures = abilities(fit, responses, args.method)
+    responses = read_new_persons(fit, args.file, items=args.items, **_file_options(args))
+    measures = abilities(fit, responses, args.method, prior=args.prior)
     persons = responses_for(fit, responses).persons
     persons = persons.reset_index(drop=not any(persons.index.names))
     persons = persons.rename(columns=lambda name: f"{name}_given" if name in measures else name)
     table = persons.join(measures.reset_index(drop=True))
     if args.out:
-        write_atomically(args.out, [csv_text(table)])
+        write_atomically(args.out, [(json_text if args.format == "json" else csv_text)(table)])
     else:
         _print(args, lambda: text_table(table), table, table)
     _tell("note", *responses.notes)

@@ -11,14 +11,13 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
 from .errors import OplmError
-from .kernels.esf import THREADED
 
 # Below this many elementary operations, waking a thread costs more than it saves.
 WORK_PER_THREAD = 400_000
@@ -26,6 +25,8 @@ LARGE_MATRIX = 1_500  # rows
 
 _FIRST_PROCESS = os.getpid()
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_blas_limit = ContextVar("BLAS threads", default=1)
+_setting_blas = threading.Lock()
 
 Result = TypeVar("Result")
 
@@ -35,7 +36,7 @@ def available(requested: int | None = None) -> int:
     if requested is not None and (not isinstance(requested, Integral) or requested < 1):
         raise OplmError(f"threads must be a whole number from 1 up, or None; got {requested!r}.")
     # GNU OpenMP hangs in a forked child whose parent has used threads.
-    if not THREADED or os.getpid() != _FIRST_PROCESS:
+    if os.getpid() != _FIRST_PROCESS:
         return 1
     if count := requested or _limit.get():
         return min(int(count), 256)
@@ -57,71 +58,27 @@ def in_parallel(jobs: Sequence[Callable[[], Result]], threads: int) -> list[Resu
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-class _Blas:
-    """Its thread count belongs to the whole process, so the last fit to end restores it."""
-
-    def __init__(self) -> None:
-        self.lock, self.fits = threading.Lock(), 0
-        self.usual: list[int] = []
-
-    def allow(self, most: float) -> None:
-        for library, usual in zip(_blas_libraries(), self.usual, strict=True):
-            if usual > 1:
-                library.set_num_threads(min(usual, most))
-
-    def hold(self) -> None:
-        with self.lock:
-            if not self.fits:
-                self.usual = [library.num_threads or 1 for library in _blas_libraries()]
-            self.allow(1)
-            self.fits += 1
-
-    def release(self) -> None:
-        with self.lock:
-            self.fits -= 1
-            if not self.fits:
-                self.allow(float("inf"))
-
-    def lend(self, threads: int) -> None:
-        with self.lock:
-            if self.fits == 1:
-                self.allow(threads)
-
-    def unlock(self) -> None:
-        self.lock = threading.Lock()
-
-
-_blas = _Blas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_blas.unlock)
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def limited_to(threads: int) -> Iterator[None]:
     """Within this, no more threads than these work for the caller."""
-    _blas.hold()
-    token = _limit.set(threads)
-    try:
+    with ExitStack() as stack:
+        stack.callback(_limit.reset, _limit.set(threads))
+        # BLAS has one setting for the process, so of fits that run at once only one may change it.
+        if _setting_blas.acquire(blocking=False):
+            stack.callback(_setting_blas.release)
+            usual = [library.num_threads or 1 for library in _blas().lib_controllers]
+            stack.callback(_blas_limit.reset, _blas_limit.set(min([threads, *usual])))
+            stack.enter_context(_blas().limit(limits=1))
         yield
-    finally:
-        _limit.reset(token)
-        _blas.release()
 
 
-@contextmanager
-def blas_threads(rows: int) -> Iterator[None]:
+def blas_threads(rows: int) -> AbstractContextManager:
     """Within this, BLAS has the fit's threads if its matrices are large."""
-    threads = _limit.get() if rows >= LARGE_MATRIX else None
-    if threads:
-        _blas.lend(threads)
-    try:
-        yield
-    finally:
-        if threads:
-            _blas.lend(1)
+    threads = _blas_limit.get()
+    return _blas().limit(limits=threads) if threads > 1 and rows >= LARGE_MATRIX else nullcontext()

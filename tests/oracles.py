@@ -4,7 +4,10 @@ import itertools
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.special import log_softmax, logsumexp, softmax
+from scipy.special import log_softmax, softmax
+
+logsumexp = np.logaddexp.reduce  # SciPy's costs ten times as much on short arrays
+NODES, SHARES = np.polynomial.hermite_e.hermegauss(80)
 
 
 def patterns(scores):
@@ -107,9 +110,9 @@ def log_likelihoods(data, scores, deltas, theta):
 
 def marginal_loglik(data, scores, deltas, mean, sd, weights):
     """By Gauss-Hermite quadrature, person by person."""
-    z, share = np.polynomial.hermite_e.hermegauss(80)
-    table = log_likelihoods(data, scores, deltas, mean + sd * z)
-    return weights @ logsumexp(table, axis=1, b=share / share.sum())
+    table = log_likelihoods(data, scores, deltas, mean + sd * NODES)
+    top = table.max(axis=1)
+    return weights @ (top + np.log(np.exp(table - top[:, None]) @ SHARES / SHARES.sum()))
 
 
 def information_at(scores, deltas, theta):

@@ -55,7 +55,7 @@ def test_a_group_that_lacks_a_category(pcm, verbal):
 def test_wald_dif_compares_two_calibrations_on_the_anchor(verbal):
     group, anchor = np.arange(316) % 2, list(verbal.columns[:6])
     verbal = verbal.iloc[:, :12]
-    table = oplm.dif(oplm.calibrate(verbal), group, anchor=anchor, adjust="fdr")
+    table = oplm.dif(oplm.calibrate(verbal), group, anchor_items=anchor, adjust="fdr")
     for item, others in ((verbal.columns[8], anchor), (anchor[0], anchor[1:])):
         one, two = (oplm.with_origin(oplm.calibrate(verbal[group == g]), others) for g in (0, 1))
         d = (two.thresholds["threshold"] - one.thresholds["threshold"])[
@@ -87,7 +87,7 @@ def test_dif_is_found_in_three_groups_with_booklets_and_weighted_items(test):
         for g, shift in enumerate([0, 0, 0.3])
     )
     table = oplm.dif(
-        oplm.calibrate(data, model), np.repeat(list("abc"), 2000), anchor=names[4:], test=test
+        oplm.calibrate(data, model), np.repeat(list("abc"), 2000), anchor_items=names[4:], test=test
     )
     assert table.index[table["p_adjusted"] < 0.05].tolist() == ["item4"]
     assert_allclose(table.loc["item4", "effect"], 0.3, atol=0.06)
@@ -126,7 +126,7 @@ def test_compare(verbal, pcm):
         lambda fit: oplm.lr_test(fit, "age"),
         lambda fit: oplm.martin_loef(fit, ["S1DoCurse"]),
         lambda fit: oplm.martin_loef(fit, ["x", "y"]),
-        lambda fit: oplm.dif(fit, "gender", anchor=["x"]),
+        lambda fit: oplm.dif(fit, "gender", anchor_items=["x"]),
         lambda fit: oplm.dif(fit, "gender", test="t"),
         lambda fit: oplm.suggest_discriminations(fit.responses, 0),
         lambda fit: oplm.tune_discriminations(fit.responses, holdout=1),

@@ -12,6 +12,8 @@ import pytest
 
 import oplm
 from oplm.cli import main
+from oplm.estimation.method import Method
+from oplm.models.base import Model
 
 from .cases import ROOT
 
@@ -60,9 +62,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_every_public_name_has_its_own_docstring():
+def test_every_public_name_documents_its_parameters_and_result():
     for module in (oplm, oplm.plot):
         for name in module.__all__:
-            text = getattr(module, name).__doc__
-            assert text
-            assert not inspect.cleandoc(text).startswith(f"{name}("), name
+            public = getattr(module, name)
+            text = inspect.cleandoc(public.__doc__)
+            assert not text.startswith(f"{name}("), name
+            if inspect.isfunction(public) or issubclass(public, Method | Model):
+                entries = " ".join(re.findall(r"^[\w*, ]+(?= :|$)", text, re.M))
+                signature = inspect.signature(public)
+                assert set(signature.parameters) <= set(re.findall(r"\w+", entries)), name
+                if signature.return_annotation not in (None, "None"):
+                    assert re.search(r"^(Returns|Yields)\n---", text, re.M), name

@@ -206,7 +206,7 @@ def firth_regression(design):
     matrix, coefficients = design.matrix.toarray(), np.zeros(design.matrix.shape[1])
     for _ in range(200):
         p = expit(matrix @ coefficients)
-        cov = linalg.inv((matrix.T * p * (1 - p)) @ matrix)
+        cov = np.linalg.inv((matrix.T * p * (1 - p)) @ matrix)
         hat = p * (1 - p) * ((matrix @ cov) * matrix).sum(axis=1)
         coefficients += 0.5 * cov @ matrix.T @ (design.response - p + hat * (0.5 - p))
     return coefficients

@@ -1,6 +1,7 @@
 """The symmetric functions, expected counts and information against independent computations."""
 
-import mpmath
+import decimal
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -83,18 +84,18 @@ def test_counts_and_information_equal_enumeration_over_booklets(model, steepness
     )
 
 
-def test_two_thousand_items_equal_mpmath_at_every_score():
+def test_two_thousand_items_equal_thirty_digits_at_every_score():
     rng = np.random.default_rng(0)
     scores = [[0, 1]] * 1960 + [[0, 2, 3], [0, 1, 1, 4]] * 20
     deltas = [np.append(0, rng.normal(0.5, 2, len(own) - 1)) for own in scores]
-    with mpmath.workdps(30):
-        gamma = np.array([mpmath.mpf(1)])
+    with decimal.localcontext(decimal.Context(prec=30)):
+        gamma = np.array([decimal.Decimal(1)])
         for own, delta in zip(scores, deltas, strict=True):
-            longer = np.append(gamma, [mpmath.mpf(0)] * own[-1])
+            longer = np.append(gamma, [decimal.Decimal(0)] * own[-1])
             for a, d in zip(own[1:], delta[1:], strict=True):
-                longer[a : a + len(gamma)] += gamma * mpmath.exp(-mpmath.mpf(d))
+                longer[a : a + len(gamma)] += gamma * decimal.Decimal(-d).exp()
             gamma = longer
-        exact = np.array([float(mpmath.log(value)) for value in gamma])
+        exact = np.array([float(value.ln()) for value in gamma])
     assert np.ptp(exact) > 2000  # far more than a double can span
     assert_allclose(oplm.log_esf(scores, deltas), exact, atol=1e-10, rtol=0)
 
@@ -130,7 +131,10 @@ def test_halving_equals_the_plain_recursion(model):
         patch.setattr(symmetric, "LONG", -1)
         patch.setattr(halving, "LEAF_STEPS", 4)
         patch.setattr(halving, "PANEL", 5)
-        assert_allclose(kernel_for(*arguments).information(deltas, ignore), plain, atol=1e-11)
+        halved, threaded = kernel_for(*arguments), kernel_for(*arguments)
+        threaded.threads = 3
+        assert_allclose(found := halved.information(deltas, ignore), plain, atol=1e-11)
+        assert np.array_equal(threaded.information(deltas, ignore), found)
 
 
 def test_log_esf_takes_short_forms_and_any_order_of_scores():

@@ -35,7 +35,7 @@ def test_category_curves(pcm):
 
 
 def test_expected_score(pcm, verbal):
-    curve, points = plot.expected_score(pcm, "S1DoCurse", groups=1).lines
+    curve, points = plot.expected_score(pcm, "S1DoCurse", score_groups=1).lines
     inner = verbal["S1DoCurse"][oplm.abilities(pcm)["status"] == "ok"]
     assert_allclose(
         curve.get_ydata(), oplm.probabilities(pcm, curve.get_xdata(), ["S1DoCurse"]) @ np.arange(3)

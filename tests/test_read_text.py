@@ -122,10 +122,18 @@ def test_faults_are_named(content, message):
         read(content)
 
 
-def test_two_encodings_in_one_file_do_not_split_an_item():
-    content = "id,item,resp\n1,één,0\n".encode() + "2,één,1\n".encode("cp1252")
-    with pytest.raises(DataError, match=r"Line 3 .* not UTF-8"):
+@pytest.mark.parametrize("between", [0, 5_000_000])
+def test_two_encodings_in_one_file_do_not_split_an_item(between):
+    content = "id,item,resp\n1,één,0\n".encode("cp1252") + b"\n" * between + "2,één,1\n".encode()
+    with pytest.raises(DataError, match=r"Line 2 .* not UTF-8"):
         oplm.read(io.BytesIO(content))
+
+
+def test_every_reader_says_that_it_guessed_the_encoding():
+    content = "één,b\n0,1\n1,0\n1,x\n".encode("cp1252")
+    for reader in (oplm.read, lambda stream: list(oplm.read_chunks(stream))):
+        with pytest.raises(DataError, match=r"'x' in line 4.*Windows-1252"):
+            reader(io.BytesIO(content))
 
 
 @pytest.mark.parametrize("last", ["1,0,2\n", "1,0,2", "1,,2\n", "1,0,2.0\n", "1,0,2\n\n"])

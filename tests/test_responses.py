@@ -61,6 +61,28 @@ def test_missing_cells_come_back_where_they_were():
     assert_array_equal(codes(Responses.from_wide(masked)), values)
 
 
+@pytest.mark.parametrize("items", [1, 8, 63, 64, 65, 130])
+def test_booklets_are_the_distinct_patterns_in_order_of_appearance(items):
+    rng = np.random.default_rng(items)
+    # Patterns that differ in one item only, wherever that falls in a word.
+    given = np.vstack([np.ones(items), 1 - np.eye(items), np.zeros(items)]).astype(bool)
+    given = given[rng.integers(len(given), size=5000)]
+    values = np.where(given, rng.integers(1, 4, given.shape), np.nan)
+    responses = Responses.from_wide(pd.DataFrame(values).astype("Int16"))
+    booklets = responses.answers.booklets
+    expected = dict.fromkeys(tuple(np.flatnonzero(row)) for row in given)
+    assert [tuple(booklets[b]) for b in range(len(booklets))] == list(expected)
+    assert_array_equal(codes(responses), values)
+
+
+def test_columns_of_many_types_are_read_a_few_at_a_time(verbal, monkeypatch):
+    monkeypatch.setattr("oplm.responses.narrowing.CELLS_AT_ONCE", 5 * len(verbal))
+    data = in_two_booklets(verbal) - 120
+    kinds = ["Int8", "f4", "Int64", object, "Float64", "int64[pyarrow]"] * 4
+    table = data.astype(dict(zip(data, kinds, strict=True)))
+    assert_array_equal(codes(Responses.from_wide(table, categories=[-120, -119, -118])), data)
+
+
 def test_the_responses_do_not_share_memory_with_the_input(verbal):
     values = np.array(verbal, np.int8, order="F")
     responses = Responses.from_wide(values, reverse=[0])

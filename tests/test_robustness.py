@@ -7,8 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import oplm
+from oplm.threads import available, blas_threads, limited_to
 
 from .cases import METHODS, assert_same_fit
 
@@ -104,12 +106,33 @@ def calibrated(method):
     return oplm.calibrate(np.tile(ANSWERS, (100, 1)), method=METHODS[method], threads=2)
 
 
-def test_fits_in_several_threads_at_once():
+def blas_counts():
+    return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize(("blas", "atol"), [(1, 0), (2, 1e-14)])
+def test_fits_in_several_threads_at_once(blas, atol):
+    """BLAS rounds by its thread count, which a fit cannot hold while another is running."""
     methods = ["cml", "mml", "jml", "firth", "pairwise"]
-    alone = [calibrated(method) for method in methods]
-    with ThreadPoolExecutor(5) as pool:
+    with threadpool_limits(blas, "blas"), ThreadPoolExecutor(5) as pool:
+        before, alone = blas_counts(), [calibrated(method) for method in methods]
         for fit, expected in zip(pool.map(calibrated, methods * 4), alone * 4, strict=True):
-            assert fit.thresholds.equals(expected.thresholds)
+            assert_same_fit(fit, expected, atol=atol)
+        assert blas_counts() == before
+
+
+@pytest.mark.parametrize(("threads", "blas"), [(1, 2), (2, 1), (2, 2)])
+def test_blas_gets_threads_only_for_large_matrices_and_within_both_limits(threads, blas):
+    with threadpool_limits(blas, "blas"):
+        with limited_to(threads):
+            assert available() == threads
+            for rows, expected in ((100, 1), (5000, min(threads, blas))):
+                with blas_threads(rows):
+                    assert blas_counts() <= {expected}
+            assert blas_counts() <= {1}
+        with pytest.raises(oplm.EstimabilityError):
+            oplm.calibrate([[1, 0], [1, 0]], threads=threads)
+        assert blas_counts() <= {blas}
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -122,9 +145,7 @@ def test_fits_in_worker_processes(start):
     expected = oplm.calibrate(frame, threads=2)
     with multiprocessing.get_context(start).Pool(1) as pool:
         fit = pool.apply_async(oplm.calibrate, (frame,), {"threads": 2}).get(timeout=120)
-    # A new process may give BLAS another thread count, which moves the last digit of an se.
-    assert fit.thresholds.drop(columns="se").equals(expected.thresholds.drop(columns="se"))
-    assert_same_fit(fit, expected, atol=1e-16)
+    assert fit.thresholds.equals(expected.thresholds)
     assert oplm.abilities(fit).equals(oplm.abilities(expected))
 
 

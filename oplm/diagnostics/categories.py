@@ -18,6 +18,10 @@ from ..responses.booklets import Booklets
 def category_table(fit: Calibration) -> pd.DataFrame:
     """Describe every category in the model. Weights count as frequencies.
 
+    Parameters
+    ----------
+    fit : Calibration
+
     Returns
     -------
     pandas.DataFrame

@@ -11,6 +11,7 @@ from ..estimation.calibration import Calibration
 from ..estimation.cml.log_linear import LogLinear
 from ..estimation.cml.method import CML
 from ..estimation.mml.method import MML
+from ..models.constraint import best_level
 from ..responses.groups import read_groups
 from ..responses.responses import Responses
 from .basis import require_frequencies
@@ -20,8 +21,16 @@ from .results import ChiSquareTest
 def compare(small: Calibration, large: Calibration) -> ChiSquareTest:
     """Test a model against a larger one that contains it, such as rating scale and partial credit.
 
-    Both must be fitted to the same responses, with the same category scores, by one of CML,
-    `LogLinear` and MML. Whole-number weights count as repeated persons; others are refused.
+    Parameters
+    ----------
+    small, large : Calibration
+        Fitted to the same responses, with the same category scores, by one of CML, `LogLinear`
+        and MML. Whole-number weights count as repeated persons; others are refused.
+
+    Returns
+    -------
+    ChiSquareTest
+        Its ``parts`` are the two fits.
 
     Examples
     --------
@@ -99,10 +108,4 @@ def _nested(small: Calibration, large: Calibration) -> bool:
     if (layout.kept & ~small._layout.kept).any():
         return False
     deltas = small._layout.deltas(small._steps)[layout.kept[small._layout.kept]]
-    steps = layout.steps(deltas)
-    misses = [
-        s - constraint.steps(constraint.nearest(s)) for s in (steps, steps + (layout.gap > 0))
-    ]
-    unit = misses[1] - misses[0]
-    level = misses[0] @ unit / (unit @ unit) if unit @ unit > 1e-12 else 0
-    return bool(np.abs(misses[0] - level * unit).max() < 1e-6)
+    return bool(np.abs(best_level(constraint, layout.steps(deltas))[1]).max() < 1e-6)

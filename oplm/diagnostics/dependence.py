@@ -18,6 +18,10 @@ def local_dependence(fit: Calibration) -> pd.DataFrame:
     Estimating the abilities makes Q3 slightly negative under the model, so it is set against its
     mean. Persons with an extreme score are left out; weights count as frequencies.
 
+    Parameters
+    ----------
+    fit : Calibration
+
     Returns
     -------
     pandas.DataFrame

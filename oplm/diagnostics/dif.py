@@ -39,7 +39,7 @@ def dif(
     fit: Calibration,
     by: Any,
     *,
-    anchor: Iterable[Hashable] | None = None,
+    anchor_items: Iterable[Hashable] | None = None,
     test: str = "wald",
     adjust: str = "holm",
 ) -> pd.DataFrame:
@@ -51,7 +51,7 @@ def dif(
         By CML. Whole-number weights count as repeated persons; others are refused.
     by : str or array
         As in `lr_test`.
-    anchor : list of item names, optional
+    anchor_items : list of item names, optional
         The items whose mean location is taken as equal in all groups; by default all others.
     test : "wald" or "score"
         The Wald test calibrates each group, and compares the categories that all of them have. The
@@ -92,8 +92,9 @@ def dif(
     ]
     placed = np.array([len(own) > 1 and np.ptp(layout.score[own]) > 0 for own in categories])
     in_anchor = placed.copy()
-    if anchor is not None:
-        in_anchor &= layout.fitted_names.isin(known_names("anchor=", as_list(anchor), layout.names))
+    if anchor_items is not None:
+        listed = known_names("anchor_items=", as_list(anchor_items), layout.names)
+        in_anchor &= layout.fitted_names.isin(listed)
     if not in_anchor.any():
         raise EstimabilityError("No anchor item has parameters in every group. Choose others.")
 

@@ -53,6 +53,10 @@ def r1c(fit: Calibration, exact: bool = True) -> R1c:
         Use the covariance of the counts. Otherwise their variances alone, as the OPLM program's
         R1c*.
 
+    Returns
+    -------
+    R1c
+
     Examples
     --------
     >>> import oplm

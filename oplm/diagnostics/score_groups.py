@@ -19,7 +19,7 @@ FEWEST_PERSONS = 25
 def observed_means(fit: Calibration, item: int, groups: int) -> pd.DataFrame:
     """``n, observed, expected, se``, and the ``theta`` at which the item's curve is as expected."""
     if not isinstance(groups, Integral) or groups < 1:
-        raise OplmError(f"groups must be a whole number from 1 up; got {groups!r}.")
+        raise OplmError(f"score_groups must be a whole number from 1 up; got {groups!r}.")
     basis, layout = basis_of(fit), fit._layout
     table, scores = basis.table, layout.relative_score[slice(*layout.start[item : item + 2])]
     cell = table.row_cell[slice(*table.item_rows[item : item + 2])]

@@ -70,6 +70,10 @@ def tune_discriminations(
     max_steps : int
     seed : int or numpy.random.Generator, optional
 
+    Returns
+    -------
+    Tuning
+
     Examples
     --------
     >>> import oplm

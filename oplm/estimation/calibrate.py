@@ -59,9 +59,13 @@ def calibrate(
         Whether to compute standard errors and the covariance.
     threads : int, optional
         The most to use, for BLAS too; by default all cores. The result does not depend on it,
-        except in the last bits from 1,500 parameters on.
+        except in the last bits of a fit with 1,500 thresholds or more.
     progress : bool, optional
         By default, shown for a long fit when standard error is a terminal.
+
+    Returns
+    -------
+    Calibration
 
     Raises
     ------

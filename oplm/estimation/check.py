@@ -59,8 +59,16 @@ def check(
 ) -> Check:
     """Find what would stop or weaken a calibration, without raising for it.
 
-    Takes the arguments of `calibrate`, and runs it, since only a fit shows whether every estimate
-    is finite.
+    It runs the calibration, since only a fit shows whether every estimate is finite.
+
+    Parameters
+    ----------
+    data, model, method, anchors
+        As in `calibrate`.
+
+    Returns
+    -------
+    Check
 
     Examples
     --------

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..models.base import Model
+from ..phrases import named
 from ..responses.frames import as_frame, is_dask
 from ..responses.responses import Responses, read_part
 from .method import Run
@@ -37,6 +38,12 @@ def _totals(
     if not isinstance(chunk, Responses):
         if not len(frame := as_frame(chunk)):
             return None
+        if items is not None and len(lacking := items.difference(frame.columns, sort=False)):
+            raise DataError(
+                f"A chunk lacks {named('column', lacking)}. Give every chunk the same columns, "
+                f"with NaN "
+                "where an item was not given."
+            )
         responses = read_part(frame, items=items, threads=threads)
     return Totals.of(responses, model, groups, threads, items is None)
 

@@ -32,6 +32,10 @@ def with_origin(fit: Calibration, origin: str | Iterable[Hashable]) -> Calibrati
         as in Winsteps), ``"first-item"`` (its location), ``"first-threshold"``, or the items whose
         mean location is to be zero.
 
+    Returns
+    -------
+    Calibration
+
     Examples
     --------
     >>> import oplm

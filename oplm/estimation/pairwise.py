@@ -75,6 +75,11 @@ class Pairwise(Method):
 
     String: ``"pairwise"``. It is consistent, and somewhat less precise than `CML`. The pairs are
     not independent, so standard errors are by the sandwich formula and there is no AIC or BIC.
+
+    Parameters
+    ----------
+    tol, max_iter
+        As in `CML`.
     """
 
     title = "pairwise conditional likelihood"

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import EstimabilityError, OplmError
+from ..models.constraint import best_level
 from ..models.layout import Layout
 from .connectivity import require_connected
 from .method import Method, Run, Solution
@@ -31,6 +32,11 @@ class PROX(Method):
 
     String: ``"prox"``. It has no likelihood and no standard errors. A constrained model is fitted
     to the free thresholds by least squares, and anchors shift the scale by their mean difference.
+
+    Parameters
+    ----------
+    tol, max_iter
+        As in `CML`.
     """
 
     title = "normal approximation (PROX)"
@@ -60,8 +66,7 @@ class PROX(Method):
         if len(anchored):
             level = float((constraint.steps(constraint.nearest(steps)) - steps)[anchored].mean())
         if constraint.shift is None and problem.design is not None:
-            misses = [s - constraint.steps(constraint.nearest(s)) for s in (steps, steps + 1)]
-            level = float(-misses[0] @ (unit := misses[1] - misses[0]) / (unit @ unit))
+            level = best_level(constraint, steps)[0]
         parameters = constraint.nearest(steps + level)
         return Solution(
             parameters,

@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..models.base import Model
 from ..phrases import listing
 from ..responses.answers import number_booklets
-from ..responses.coding import Coding
+from ..responses.coding import Coding, require_same_lowest
 from ..responses.columns import Column
 from ..responses.groups import read_groups
 from ..responses.responses import Responses
@@ -62,6 +62,7 @@ class Totals:
         """With scales that hold all categories chosen so far."""
         if codings == self.codings:
             return self
+        require_same_lowest(self.items, self.codings, codings, "The chunks or anchors give")
         scores = model.category_scores(self.items, codings)
         item, old = np.nonzero(self.tally.persons)
         new = [

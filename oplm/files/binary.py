@@ -53,13 +53,8 @@ class BinaryTable:
     def __init__(
         self, source: Source, kind: str, notes: list[str], sheet: Any, header: bool | None
     ) -> None:
-        self.source, self.kind, self.notes, self.sheet, self.header = (
-            source,
-            kind,
-            notes,
-            sheet,
-            header,
-        )
+        self.source, self.kind, self.notes = source, kind, notes
+        self.sheet, self.header = sheet, header
         self.first_row, self.where = 1, ""
         self.value_labels: dict[str, dict] = {}
 
@@ -116,9 +111,11 @@ class BinaryTable:
                 f"There is no sheet {self.sheet!r}. Choose {choices(names)} with sheet=."
             )
         if self.sheet is None and len(names) > 1:
-            self.notes.append(
+            guess = (
                 f"Of the {len(names)} sheets, {names[0]!r} was read. Choose another with sheet=."
             )
+            self.notes.append(guess)
+            self.source.guesses.append(guess)
         self.where = f" of sheet {self.sheet or names[0]!r}"
         return self.sheet or names[0]
 
@@ -169,7 +166,7 @@ class BinaryTable:
         if not any(value is not None for row in values for value in row):
             raise DataError(
                 f"There are no data{self.where.replace(' of ', ' in ', 1)}. Choose a sheet with "
-                f"sheet=."
+                "sheet=."
             )
         skipped = count_titles(values)
         if any(value is not None for row in values[:skipped] for value in row):

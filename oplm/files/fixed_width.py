@@ -63,6 +63,10 @@ def read_fixed_width(
     person, weights, encoding, **options
         As in `read`. A blank answer is not given, unless ``omitted=""``.
 
+    Returns
+    -------
+    Responses
+
     Examples
     --------
     >>> import io

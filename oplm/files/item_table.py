@@ -16,18 +16,21 @@ from .text import TextTable
 from .tidy import tidy
 
 
-def read_item_table(path: Any, needed: tuple[str, ...] = ()) -> pd.DataFrame:
-    """With lower-case column names, and item names as they are in a data file's header."""
+def read_item_table(path: Any, *forms: tuple[str, ...]) -> pd.DataFrame:
+    """With lower-case column names, and item names as they are in a data file's header.
+
+    Besides ``item``, it must have the columns of one of the forms.
+    """
     source = Source(path)
     with naming(source):
         table = TextTable(source, [], header=True)
         table.keep_as_text("item")
         frame = tidy(table.frame(), []).rename(columns=str.lower).dropna(how="all")
         refuse_repeats(frame.columns, "column names")
-        if {"item", *needed} - set(frame):
+        if all({"item", *form} - set(frame) for form in forms):
+            needed = ", or ".join(listing(("item", *form)) for form in forms)
             raise DataError(
-                f"The table needs the columns {listing(('item', *needed))}, and has "
-                f"{listing(frame.columns)}."
+                f"The table needs the columns {needed}, and has {listing(frame.columns)}."
             )
         frame["item"] = frame["item"].fillna("").str.strip().map(unguard)
         if (unnamed := frame["item"] == "").any():

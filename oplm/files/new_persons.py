@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
-from ..responses.long import read_long
-from ..responses.options import as_list, known_names
+from ..responses.long import long_columns, read_long
+from ..responses.options import as_list, known_names, with_ranges
 from ..responses.responses import Responses
 from .fixed_width import read_fixed_width
-from .reading import load_table, long_columns, open_table
+from .reading import load_table, open_table
 from .source import Source, naming
 
 BLANK = "(blank)"  # stands in for "", which cannot be declared as a category
@@ -21,6 +23,7 @@ def read_new_persons(
     fit: Calibration,
     path: Any,
     *,
+    items: Any = None,
     person: Any = None,
     item: Any = None,
     response: Any = None,
@@ -37,7 +40,7 @@ def read_new_persons(
     values = list(
         dict.fromkeys(v for coding in codings for v in (*coding.lookup, *coding.missing) if v != "")
     )
-    raw: dict[str, Any] = {"categories": [BLANK, *values], "omitted": ""}
+    raw: dict[str, Any] = {"categories": [BLANK, *values], "omitted": "", "items": items}
     if fixed_width:
         return _coded(
             fit, read_fixed_width(path, person=person, encoding=encoding, **fixed_width, **raw)
@@ -52,7 +55,15 @@ def read_new_persons(
         else:
             if person is not None:
                 frame = frame.set_index(known_names("person=", as_list(person), frame.columns))
-            responses = responses_for(fit, frame, place)
+            chosen = frame.columns
+            if items is not None:
+                chosen = known_names("items=", with_ranges(items, chosen), chosen)
+            responses = responses_for(fit, frame[chosen], place)
+            if items is not None:
+                others = frame.drop(columns=chosen)
+                responses = replace(
+                    responses, persons=pd.concat([responses.persons, others], axis=1)
+                )
     return replace(
         responses, persons=table.labelled(responses.persons), notes=(*notes, *responses.notes)
     )

@@ -42,6 +42,14 @@ def read_oplm_parameters(path: Any) -> Calibration:
     A .CML file has thresholds to 3 decimals; a .PAR file has them in full. The result has the
     codes 0, 1, 2, ... and no standard errors.
 
+    Parameters
+    ----------
+    path : str, path or open file
+
+    Returns
+    -------
+    Calibration
+
     Raises
     ------
     DataError

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..responses.columns import Place
-from ..responses.long import read_long
+from ..responses.long import long_columns, read_long
 from ..responses.responses import Responses, read_part
 from ..responses.rules import Rules
 from ..responses.wide import read_wide
@@ -20,12 +20,6 @@ from .binary import BinaryTable, kind_of
 from .source import Source, naming
 from .text import TextTable
 from .tidy import tidy
-
-_LONG_COLUMNS = (
-    ("id", "person", "subject", "person_id"),
-    ("item", "item_id"),
-    ("resp", "response", "answer", "item_score", "score"),
-)
 
 
 def read(
@@ -57,6 +51,10 @@ def read(
         ``items, missing, categories, weights, reverse, key, collapse, omitted``, as in
         `Responses.from_wide`.
 
+    Returns
+    -------
+    Responses
+
     Raises
     ------
     DataError
@@ -70,7 +68,7 @@ def read(
     """
     source = Source(path)
     notes: list[str] = []
-    with naming(source, notes):
+    with naming(source):
         table = open_table(source, notes, sep, encoding, header, sheet, options.get("categories"))
         frame, place = load_table(table, notes)
         if long := long_columns(frame.columns, person, item, response):
@@ -91,8 +89,17 @@ def read_chunks(
 ) -> Iterator[Responses]:
     """Read a wide text or Parquet file a part at a time, for `calibrate` or `check`.
 
-    Takes the options of `read`; ``weights`` names a column. The first part decides which columns
-    are items. A part is only meant to be added up: its scale holds just the codes that it has.
+    The first part decides which columns are items.
+
+    Parameters
+    ----------
+    path, sep, encoding, header, **options
+        As in `read`; ``weights`` names a column.
+
+    Yields
+    ------
+    Responses
+        A part is only meant to be added up: its scale holds just the codes that it has.
 
     Examples
     --------
@@ -156,17 +163,3 @@ def load_table(table: TextTable | BinaryTable, notes: list[str]) -> tuple[pd.Dat
 
 def _places(in_file: Callable[[int], str], rows: pd.Index) -> Place:
     return lambda row: in_file(int(rows[row]))
-
-
-def long_columns(columns: pd.Index, person: Any, item: Any, response: Any) -> tuple | None:
-    """The person, item and response columns, if the data are long."""
-    by_name = {str(name).lower(): name for name in columns}
-    found = tuple(
-        given
-        if given is not None
-        else next((by_name[name] for name in usual if name in by_name), None)
-        for given, usual in zip((person, item, response), _LONG_COLUMNS, strict=True)
-    )
-    if None in found and (item is not None or response is not None):
-        raise DataError("Long data need all of person=, item= and response=.")
-    return None if None in found else found

@@ -35,6 +35,11 @@ def save(fit: Calibration, path: str | os.PathLike) -> None:
 
     A failure leaves an existing file as it was.
 
+    Parameters
+    ----------
+    fit : Calibration
+    path : str or path
+
     Examples
     --------
     >>> import oplm, tempfile
@@ -51,6 +56,14 @@ def save(fit: Calibration, path: str | os.PathLike) -> None:
 
 def load(path: Any) -> Calibration:
     """Read a fit that `save` wrote, in this release or an earlier one. Its ``responses`` is None.
+
+    Parameters
+    ----------
+    path : str, path or open file
+
+    Returns
+    -------
+    Calibration
 
     Raises
     ------

@@ -11,7 +11,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +19,7 @@ from typing import IO, Any
 from ..errors import DataError
 from ..phrases import did_you_mean
 
+BLOCK = 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,14 +29,13 @@ _MARKS = (
 
 
 @contextmanager
-def naming(source: Source, notes: Sequence[str] = ()) -> Iterator[None]:
-    """Puts the file's name before any error that lacks it, and after it the choices made so far."""
+def naming(source: Source) -> Iterator[None]:
+    """Puts the file's name before any error that lacks it, and after it the guesses made so far."""
     try:
         yield
     except DataError as error:
         named = source.name in str(error)
-        choices = [note for note in notes if "sheet=" in note or "encoding=" in note]
-        text = " ".join([str(error), *choices])
+        text = " ".join([str(error), *source.guesses])
         raise DataError(text if named else f"{source.name}: {text}") from None
 
 
@@ -43,6 +43,7 @@ class Source:
     def __init__(self, path: Any) -> None:
         self.path: Path | None = None
         self.content = b""
+        self.guesses: list[str] = []  # that may be the cause of a later error
         if hasattr(path, "read") or (isinstance(path, str) and path == "-"):
             stream = path if hasattr(path, "read") else getattr(sys.stdin, "buffer", sys.stdin)
             self.name = "standard input" if isinstance(path, str) else "the stream"
@@ -51,10 +52,8 @@ class Source:
         elif isinstance(path, str | os.PathLike):
             self.name, self.path = os.fspath(path), Path(path).expanduser()
             if self.path.exists() and not self.path.is_file() and not self.path.is_dir():
-                self.content, self.path = (
-                    self.path.read_bytes(),
-                    None,
-                )  # a pipe gives its bytes once
+                # A pipe gives its bytes once.
+                self.content, self.path = self.path.read_bytes(), None
         else:
             raise DataError(
                 f"Expected a file name, not {type(path).__name__}. For a table in memory, use "
@@ -121,24 +120,32 @@ class Source:
             raise DataError(f"Unknown encoding {given!r}. Try 'utf-8' or 'cp1252'.") from None
         if line is None:
             return first
-        # A UTF-8 accent beside the bad byte: in a code page, one name could be read in two ways.
-        mixed = re.search(rb"\xc3[\x80-\xbf]", self.head(1 << 22))
-        if stated is None and not mixed and self._undecodable_line("cp1252") is None:
-            notes.append(
+        if stated is None and not self._has_utf8_accent() and not self._undecodable_line("cp1252"):
+            self.guesses.append(
                 f"{self.name} is not UTF-8 (line {line}), so it was read as Windows-1252. If names "
                 "look wrong, give the right encoding=."
             )
+            notes.append(self.guesses[-1])
             return "cp1252"
         raise DataError(
             f"Line {line} of {self.name} is not {stated or 'UTF-8'} text. Give its encoding with "
             "encoding=, or save the file as UTF-8."
         )
 
+    def _has_utf8_accent(self) -> bool:
+        """Beside a byte of a code page, it means that one name could be read in two ways."""
+        with self.open() as stream:
+            block = b""
+            while len(block := block[-1:] + stream.read(BLOCK)) > 1:
+                if re.search(rb"\xc3[\x80-\xbf]", block):
+                    return True
+        return False
+
     def _undecodable_line(self, encoding: str) -> int | None:
         decoder = codecs.getincrementaldecoder(encoding)()
         with self.open() as stream:
             try:
-                while block := stream.read(1 << 18):
+                while block := stream.read(BLOCK):
                     decoder.decode(block)
                 decoder.decode(b"", final=True)
             except UnicodeDecodeError as error:

@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from .recursion cimport Row, Test, backward, overlap, row_size, start_forward, value_at
 from .spans cimport Scratch, Spans
-from .vector cimport APART, HAS_OPENMP, add_shifted_dots
+from .vector cimport APART, add_shifted_dots
 
 import numpy as np
 
@@ -18,7 +18,6 @@ cdef enum:
 # F_I(s) counts as exact when it is this many times the trim.
 cdef double CLEARANCE = 1e20
 COVERED = CLEARANCE
-THREADED = bool(HAS_OPENMP)
 
 
 cdef inline Row* level(Row* rows, Py_ssize_t i, int shift) noexcept nogil:

@@ -29,12 +29,6 @@
 #  define SIMD(clauses) PRAGMA(omp simd clauses)
 #endif
 
-#ifdef _OPENMP
-#  define HAS_OPENMP 1
-#else
-#  define HAS_OPENMP 0
-#endif
-
 #define LANES 8
 /* Doubles between two threads' scratch: a page, since prefetching runs on to the end of one. */
 #define APART 512

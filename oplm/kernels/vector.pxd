@@ -5,7 +5,6 @@ cdef extern from "vector.h" nogil:
     enum:
         LANES
         APART
-        HAS_OPENMP
 
     Py_ssize_t whole_lanes(Py_ssize_t n)
     void mix(double* out, const double* row, Py_ssize_t n, const double* p, const int64_t* a,

@@ -135,6 +135,17 @@ class DesignedSteps:
 Constraint = FreeSteps | DesignedSteps
 
 
+def best_level(constraint: Constraint, steps: Floats) -> tuple[float, Floats]:
+    """The rise of all thresholds that brings the steps nearest the model, and the misses left."""
+    miss, raised = (
+        own - constraint.steps(constraint.nearest(own))
+        for own in (steps, steps + (constraint.layout.gap > 0))
+    )
+    unit = raised - miss
+    level = float(-miss @ unit / (unit @ unit)) if unit @ unit > 1e-12 else 0.0
+    return level, miss + level * unit
+
+
 def constrain(
     layout: Layout, design: Design | None, anchors: Anchors | None, notes: list[str]
 ) -> Constraint:

@@ -133,6 +133,12 @@ class Layout:
         """All steps of these fitted items."""
         return runs(self.step_start[items], self.step_start[items + 1] - self.step_start[items])
 
+    def attainable(self, items: Ints) -> Ints:
+        """The scores that are possible on these fitted items, counted from the lowest."""
+        return attainable_scores(
+            [self.relative_score[slice(*self.start[i : i + 2])] for i in items]
+        )
+
     def by_item(self, by_category: NDArray) -> NDArray:
         return np.add.reduceat(by_category, self.start[:-1])
 

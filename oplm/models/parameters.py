@@ -25,6 +25,8 @@ def from_thresholds(thresholds: Any, model: Model) -> tuple[Layout, Floats]:
     elif isinstance(thresholds, pd.DataFrame):
         refuse_repeats(thresholds.index, "item names")
         rows = {name: row.dropna() for name, row in thresholds.iterrows()}
+    elif isinstance(thresholds, pd.Series) and thresholds.index.nlevels > 1:
+        rows = thresholds.groupby(level=0, sort=False).agg(list).to_dict()
     elif isinstance(thresholds, dict | pd.Series):
         rows = dict(thresholds.items())
     elif pd.api.types.is_list_like(thresholds):

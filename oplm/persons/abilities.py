@@ -18,10 +18,10 @@ from ..estimation.joint.jml import JML
 from ..estimation.roots import maximum_likelihood, warm
 from ..estimation.scoring import beyond_the_model, score, top_scores
 from ..estimation.tally import Cells
-from ..models.layout import Layout, attainable_scores
+from ..models.layout import Layout
 from ..phrases import choices, named
 from ..responses.frames import is_dask
-from ..responses.options import as_list, known_names
+from ..responses.options import as_list, known_names, with_ranges
 from ..responses.responses import Responses
 from .population import priors, without_responses
 from .posterior import posterior_mean, posterior_mode
@@ -78,6 +78,8 @@ def abilities(
     0      2    inf  inf  extreme
     """
     _check_method(method, (*BY_SCORE, "min-chi-square", "joint"), groups, prior)
+    if isinstance(data, str) and data in BY_SCORE:
+        raise OplmError(f"The second argument is the data. Say method={data!r}.")
     if is_dask(data):
         return _by_partition(fit, data, method, groups, prior)
     responses, layout = responses_for(fit, data), fit._layout
@@ -142,9 +144,13 @@ def score_table(
     ----------
     fit : Calibration
     items : list of item names, optional
-        The booklet; by default all fitted items.
+        The booklet, with ranges such as ``"q1:q9"``; by default all fitted items.
     method, groups, prior
         As in `abilities`; ``groups`` is one group's label.
+
+    Returns
+    -------
+    pandas.DataFrame
 
     Examples
     --------
@@ -157,9 +163,7 @@ def score_table(
     _check_method(method, BY_SCORE, groups, prior)
     layout = fit._layout
     chosen = fitted_items(layout, items)
-    scores = attainable_scores(
-        [layout.relative_score[layout.start[i] : layout.start[i + 1]] for i in chosen]
-    )
+    scores = layout.attainable(chosen)
     populations = priors(fit, None, groups, prior)[1] if method in BAYESIAN else None
     found = estimate_cells(fit, Cells.of_one_booklet(np.sort(chosen), scores), method, populations)
     return pd.DataFrame(
@@ -171,12 +175,13 @@ def fitted_items(layout: Layout, items: Iterable[Hashable] | None) -> Ints:
     """The numbers of these items among the fitted ones."""
     if items is None:
         return np.arange(len(layout.fitted_names), dtype=np.int64)
-    names = list(dict.fromkeys(known_names("items=", as_list(items), layout.names)))
+    listed = with_ranges(as_list(items), layout.names)
+    names = list(dict.fromkeys(known_names("The request", listed, layout.names)))
     numbers = layout.fitted_names.get_indexer(names).astype(np.int64)
     if not names or (numbers < 0).any():
         unfitted = [name for name, number in zip(names, numbers, strict=True) if number < 0]
         problem = f"the fit set aside {named('item', unfitted)}" if names else "it is empty"
-        raise DataError(f"items= must list items that have parameters, but {problem}.")
+        raise DataError(f"The request must name items that have parameters, but {problem}.")
     return numbers
 
 

@@ -38,6 +38,10 @@ def probabilities(
     items : list of item names, optional
         By default all fitted items.
 
+    Returns
+    -------
+    pandas.DataFrame
+
     Examples
     --------
     >>> import oplm

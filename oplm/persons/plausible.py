@@ -40,6 +40,11 @@ def plausible_values(
         How many per person.
     seed : int or numpy.random.Generator, optional
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row per input row.
+
     Examples
     --------
     >>> import oplm

@@ -24,7 +24,19 @@ def _theta(fit: Calibration, items: Iterable[Hashable] | None, points: int = 121
 
 
 def category_curves(fit: Calibration, item: Hashable, *, ax: Axes | None = None) -> Axes:
-    """Draw the probability of each of an item's categories. Neighbours cross at their threshold."""
+    """Draw the probability of each of an item's categories. Neighbours cross at their threshold.
+
+    Parameters
+    ----------
+    fit : Calibration
+    item : item name
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     table = curves.probabilities(fit, _theta(fit, [item], 81), [item])
     ax = axes(ax)
     lines = [ax.plot(table.index, own, **series(k))[0] for k, own in enumerate(table.to_numpy().T)]
@@ -37,18 +49,31 @@ def category_curves(fit: Calibration, item: Hashable, *, ax: Axes | None = None)
 
 
 def expected_score(
-    fit: Calibration, item: Hashable, *, groups: int = 8, ax: Axes | None = None
+    fit: Calibration, item: Hashable, *, score_groups: int = 8, ax: Axes | None = None
 ) -> Axes:
     """Draw an item's expected score, and the mean observed in groups of persons by total score.
 
     A group stands at the ability where the curve has the value expected from its members' total
     scores, so that under the model it lies on the curve. The bars are 95% intervals. A fit without
     its responses gets the curve alone.
+
+    Parameters
+    ----------
+    fit : Calibration
+    item : item name
+    score_groups : int
+        The most groups of persons.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     theta, layout = _theta(fit, [item], 81), fit._layout
     number = int(fitted_items(layout, [item])[0])
     scores = layout.score[slice(*layout.start[number : number + 2])]
-    means = pd.DataFrame() if fit.responses is None else observed_means(fit, number, groups)
+    means = pd.DataFrame() if fit.responses is None else observed_means(fit, number, score_groups)
     if len(means):
         theta = np.linspace(
             min(theta[0], means["theta"].min() - 0.2),
@@ -84,6 +109,18 @@ def information(
     """Draw the information of some items, or all, and of each alone; with the standard error.
 
     The standard error is on a twin of the returned axes.
+
+    Parameters
+    ----------
+    fit : Calibration
+    items : list of item names, optional
+        By default all fitted items.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     items = items if items is None or isinstance(items, str) else list(items)
     table = curves.information(fit, _theta(fit, items), items, by_item=True)

@@ -36,7 +36,18 @@ MOST_BOOKLETS = 60
 
 
 def design(data: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw which items each booklet has, for responses or a fit; of many, the 60 largest."""
+    """Draw which items each booklet has, for responses or a fit; of many, the 60 largest.
+
+    Parameters
+    ----------
+    data : Responses, DataFrame, 2-D array or Calibration
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     responses = responses_for(data) if isinstance(data, Calibration) else as_responses(data)
     answers, names = responses.answers, responses.items
     used = np.flatnonzero(answers.booklets.lengths)
@@ -70,7 +81,19 @@ def design(data: Any, *, ax: Axes | None = None) -> Axes:
 def convergence(
     fits: Calibration | Iterable[Calibration] | Mapping[str, Calibration], *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the largest relative gradient by iteration, for several fits; a mapping names them."""
+    """Draw the largest relative gradient by iteration, for one fit or several.
+
+    Parameters
+    ----------
+    fits : Calibration, or a list or mapping of them
+        The keys of a mapping name the lines.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     given = [fits] if isinstance(fits, Calibration) else fits
     pairs = list(given.items()) if isinstance(given, Mapping) else [("", fit) for fit in given]
     if not pairs:
@@ -97,10 +120,22 @@ def convergence(
 
 
 def two_pl(fit: TwoPL, by: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the persons and items of `oplm.fit_2pl`. ``by`` has a label per person to colour by.
+    """Draw the persons and items of `oplm.fit_2pl`.
 
     In one dimension: the persons' distribution, over a row per item at the ability where both
     answers are equally likely. In two: the persons as points, and that place as a line per item.
+
+    Parameters
+    ----------
+    fit : TwoPL
+    by : array or Series, optional
+        A label per person to colour by.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not isinstance(fit, TwoPL) or fit.dimensions > 2:
         raise OplmError("Expected a result of fit_2pl in one or two dimensions.")

@@ -36,7 +36,17 @@ LONGEST_ROW = 130  # characters
 def wright_map(fit: Calibration, data: Any = None, *, ax: Axes | None = None) -> Axes:
     """Draw the persons (WLE) and the items' names, at their locations, on one scale.
 
-    ``data`` is as in `oplm.abilities`.
+    Parameters
+    ----------
+    fit : Calibration
+    data : optional
+        As in `oplm.abilities`.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     responses = responses_for(fit, data)
     theta, locations = (
@@ -103,7 +113,20 @@ def wright_map(fit: Calibration, data: Any = None, *, ax: Axes | None = None) ->
 def threshold_map(
     fit: Calibration, items: Iterable[Hashable] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw every item's thresholds on a row. A ring marks one that lies below the one before it."""
+    """Draw every item's thresholds on a row. A ring marks one that lies below the one before it.
+
+    Parameters
+    ----------
+    fit : Calibration
+    items : list of item names, optional
+        By default all fitted items.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     require_fit(fit)
     names = fit._layout.fitted_names[fitted_items(fit._layout, items)]
     table = fit.thresholds.dropna(subset="threshold")
@@ -139,12 +162,23 @@ def threshold_map(
     return ax
 
 
-def dif(result: pd.DataFrame | Calibration, by: Any = None, *, ax: Axes | None = None) -> Axes:
+def dif(fit: pd.DataFrame | Calibration, by: Any = None, *, ax: Axes | None = None) -> Axes:
     """Draw each item's DIF effect with its 95% interval, marking those with an adjusted p below 5%.
 
-    ``result`` is the table of `oplm.dif`; or a fit, with ``by``.
+    Parameters
+    ----------
+    fit : Calibration or DataFrame
+        With ``by``; or the table of `oplm.dif` in place of both.
+    by : str or array, optional
+        As in `oplm.dif`.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
-    table = dif_table(result, by) if isinstance(result, Calibration) else result
+    table = dif_table(fit, by) if isinstance(fit, Calibration) else fit
     if (
         not isinstance(table, pd.DataFrame)
         or {"effect", "se", "p_adjusted"} - set(table)

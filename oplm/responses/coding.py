@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from ..phrases import listing
 from .columns import Code, Column, Place
 
 MAX_CATEGORIES = 127
+RECODED = "recoded"  # in the attrs of a table whose answers a key or a collapse has changed
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,29 @@ class Coding:
         lookup = {value: self.numbers[code] for value, code in pairs if value not in self.missing}
         return lookup | dict.fromkeys(self.omitted, 0)
 
-    def apply(self, column: Column, place: Place, out: Bytes) -> None:
-        """Writes the column's category numbers. Raises for a value that has none."""
+    @property
+    def repeatable(self) -> bool:
+        """Whether reading the codes of its own categories gives those categories again."""
+        return all(self.lookup.get(code) == number for code, number in self.numbers.items())
+
+    def apply(self, column: Column, place: Place, out: Bytes, settled: bool = False) -> None:
+        """Writes the column's category numbers. Raises for a value that has none.
+
+        A settled coding is that of a fit, which no option can change.
+        """
         if not column.counts.keys() <= self.lookup.keys():
             for value in column.counts:
                 if value not in self.lookup and value not in self.missing:
                     known = listing((repr(code) for code in self.lookup if code != ""), 12)
+                    remedy = (
+                        "Correct it, make it blank, or calibrate with it among the codes."
+                        if settled
+                        else f"Correct it, add it to categories=, or declare missing={value!r} if "
+                        "it means no answer."
+                    )
                     raise DataError(
                         f"{column.describe(value, place)}, which is not among its categories "
-                        f"({known}). Correct it, add it to categories=, or declare "
-                        f"missing={value!r} if it means no answer."
+                        f"({known}). {remedy}"
                     )
         column.write(self.lookup, out)
 
@@ -62,6 +76,19 @@ def on_scale(codings: Sequence[Coding]) -> Bools:
     """By item and category number, whether the item's scale is that long."""
     sizes = np.array([len(coding.categories) for coding in codings])
     return np.arange(sizes.max()) < sizes[:, None]
+
+
+def require_same_lowest(
+    names: Iterable[Hashable], old: Iterable[Coding], new: Iterable[Coding], subject: str
+) -> None:
+    """Omissions were counted in the lowest category, and cannot follow it to another code."""
+    for name, before, after in zip(names, old, new, strict=True):
+        if before.omitted and before.categories[0] != after.categories[0]:
+            raise DataError(
+                f"{subject} item {name} the lowest category {after.categories[0]!r}, but its "
+                f"omitted answers were counted as {before.categories[0]!r}. Read the data with "
+                "categories=."
+            )
 
 
 def run_of_codes(lowest: int, highest: int) -> tuple[Code, ...]:

@@ -58,6 +58,12 @@ class Column:
     order: tuple[Code, ...] | None = None  # of an ordered categorical
     rows: Ints | None = None  # of the cells, where they are not one per row
 
+    def count(self, code: Code) -> int:
+        """The cells with this value; "" stands for a blank."""
+        return (
+            len(self.cells) - sum(self.counts.values()) if code == "" else self.counts.get(code, 0)
+        )
+
     def describe(self, value: Code, place: Place) -> str:
         """Where the value is."""
         count = self.counts[value]

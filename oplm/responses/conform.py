@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..phrases import counted, did_you_mean, listing, named
 from ..threads import available
 from .answers import NOT_GIVEN, Answers
-from .coding import Coding
+from .coding import RECODED, Coding
 from .columns import Place, read_columns
 from .frames import as_frame, row_labels
 from .options import match_names, refuse_repeats
@@ -38,6 +38,12 @@ def conform(
     frame = _frame(data, names)
     refuse_repeats(frame.columns, "column names")
     position = _positions(frame.columns, names, cut)
+    if frame.attrs.get(RECODED) and not all(codings[i].repeatable for i in position if i >= 0):
+        raise DataError(
+            "This table is from Responses.to_frame, so the fit's key= or collapse= would be "
+            "applied "
+            "to it a second time. Pass the Responses, or the original answers."
+        )
     labels = {code for coding in set(codings) for code in coding.lookup}
     columns, table = read_columns(frame, labels, available())
     strangers = [
@@ -51,7 +57,7 @@ def conform(
     _refuse_strangers(strangers, names)
     known = np.flatnonzero(position >= 0)
     for k in known:
-        codings[position[k]].apply(columns[k], place or row_labels(frame.index), table[k])
+        codings[position[k]].apply(columns[k], place or row_labels(frame.index), table[k], True)
     known = known[np.argsort(position[known])]
     table = table if np.array_equal(known, np.arange(len(table))) else table[known]
     answers = Answers.from_table(table, bool(table.min() >= 0), available())
@@ -96,7 +102,7 @@ def _refuse_strangers(strangers: list, names: pd.Index) -> None:
         raise DataError(
             f"The fit has no parameters for {named('item', strangers)}."
             f"{did_you_mean(strangers[0], names)} Correct the names, or leave out what should not "
-            "be scored."
+            "be scored; a reader does that with items=."
         )
 
 
@@ -107,6 +113,11 @@ def _translate(
         return responses
     position = _positions(responses.items, names, cut)
     _refuse_strangers(responses.items[position < 0].tolist(), names)
+    if lost := names[names.astype(str).isin(list(map(str, responses._set_apart)))].tolist():
+        raise DataError(
+            f"In reading these responses, {named('column', lost)} of the fit's items went to the "
+            "persons' variables. Name the items with items=, or pass the DataFrame itself."
+        )
     foreign = -1
     table = np.full((len(position), 128), foreign, np.int8)
     for own, coding, i in zip(table, responses.codings, position, strict=True):
@@ -116,6 +127,16 @@ def _translate(
             numbers = codings[i].numbers if coding.recoded else codings[i].lookup
             own[number] = NOT_GIVEN if absent else numbers.get(code, foreign)
     row, item = responses.answers.long()
+    incomplete = np.bincount(item, minlength=len(position)) < len(responses)
+    for k, (coding, i) in enumerate(zip(responses.codings, position, strict=True)):
+        blanks_lost = incomplete[k] and "" in codings[i].omitted and "" not in coding.omitted
+        if blanks_lost or (coding.omitted and coding.categories[0] != "" and table[k, 0] != 0):
+            raise DataError(
+                f"These responses treat omissions on item {names[i]} differently from the fit, "
+                f"which counts {listing(map(repr, codings[i].omitted)) or 'none'} as category "
+                f"{codings[i].categories[0]!r}. Read them with the fit's omitted=, categories= and "
+                "reverse=, or pass the DataFrame itself."
+            )
     codes = table[item, responses.answers.codes]
     if (wrong := codes == foreign).any():
         cell = wrong.argmax()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,13 @@ def as_frame(data: Any) -> pd.DataFrame:
     if type(data).__module__.split(".")[0] in ("polars", "pyarrow"):
         require("pyarrow", "files", "A Polars or Arrow table")
         return (data.collect() if hasattr(data, "collect") else data).to_pandas()
+    if isinstance(data, Iterator) or (
+        isinstance(data, list | tuple) and any(isinstance(part, pd.DataFrame) for part in data[:1])
+    ):
+        raise DataError(
+            "Expected one table. Only calibrate and check take chunks; join them, or go through "
+            "them one by one."
+        )
     try:
         values = data if isinstance(data, np.ndarray) else np.asarray(data)
     except ValueError:

@@ -14,8 +14,28 @@ from ..phrases import counted, listing, named
 from .answers import NOT_GIVEN, Answers, sort_by
 from .columns import Place, by_value
 from .frames import row_labels
-from .options import as_list, known_names, read_weights, refuse_repeats
+from .options import as_list, known_names, read_weights, refuse_repeats, with_ranges
 from .rules import Rules
+
+_LONG_COLUMNS = (
+    ("id", "person", "subject", "person_id"),
+    ("item", "item_id"),
+    ("resp", "response", "answer", "item_score", "score"),
+)
+
+
+def long_columns(columns: pd.Index, person: Any, item: Any, response: Any) -> tuple | None:
+    """The person, item and response columns, if the data are long."""
+    by_name = {str(name).lower(): name for name in columns}
+    found = tuple(
+        given
+        if given is not None
+        else next((by_name[name] for name in usual if name in by_name), None)
+        for given, usual in zip((person, item, response), _LONG_COLUMNS, strict=True)
+    )
+    if None in found and (item is not None or response is not None):
+        raise DataError("Long data need all of person=, item= and response=.")
+    return None if None in found else found
 
 
 def read_long(
@@ -80,7 +100,9 @@ def code_cells(
 ) -> dict[str, Any]:
     """The fields of a `Responses` but the persons and weights, from one value per row and item."""
     rules = Rules(names, **scoring)
-    chosen = names if items is None else pd.Index(known_names("items=", as_list(items), names))
+    chosen = names
+    if items is not None:
+        chosen = pd.Index(known_names("items=", with_ranges(as_list(items), names), names))
     refuse_repeats(chosen, "names in items=")
     if not len(chosen):
         raise DataError("items= is empty. Name one or more items.")

@@ -13,7 +13,7 @@ from ..arrays import Bools, Floats
 from ..errors import DataError
 from ..phrases import counted
 from .answers import Answers
-from .coding import Coding
+from .coding import RECODED, Coding, require_same_lowest
 from .frames import as_frame
 from .long import read_long
 from .wide import read_wide
@@ -41,6 +41,7 @@ class Responses:
     notes: tuple[str, ...]
     codings: tuple[Coding, ...] = field(kw_only=True)
     answers: Answers = field(kw_only=True)
+    _set_apart: tuple = field(default=(), kw_only=True)  # columns guessed not to be items
     _doubts: tuple[DataError, ...] = field(default=(), kw_only=True)
 
     @classmethod
@@ -163,6 +164,7 @@ class Responses:
         """With scales that extend the present ones."""
         if codings == self.codings:
             return self
+        require_same_lowest(self.items, self.codings, codings, "The anchors give")
         pairs = zip(self.codings, codings, strict=True)
         moved = np.array([new.numbers[old.categories[0]] for old, new in pairs])
         answers = self.answers.raised(moved) if moved.any() else self.answers
@@ -173,7 +175,11 @@ class Responses:
         return replace(self, weights=chosen * self.frequencies)
 
     def to_frame(self) -> pd.DataFrame:
-        """The answers in the user's codes, a column per item, NA where not given."""
+        """The answers by the codes of their categories, a column per item, NA where not given.
+
+        Under ``key=`` and ``collapse=`` those are the new codes, so the table must not be scored
+        by the same rules again.
+        """
         table = np.maximum(self.answers.table(len(self.items)), -1)
         columns = {}
         for i, coding in enumerate(self.codings):
@@ -181,7 +187,10 @@ class Responses:
                 columns[i] = pd.array(coding.categories, "Int64").take(table[i], allow_fill=True)
             else:
                 columns[i] = pd.Categorical.from_codes(table[i], coding.categories, ordered=True)
-        return pd.DataFrame(columns, self.persons.index).set_axis(self.items, axis=1)
+        frame = pd.DataFrame(columns, self.persons.index).set_axis(self.items, axis=1)
+        if any(coding.recoded for coding in self.codings):
+            frame.attrs[RECODED] = True
+        return frame
 
 
 def as_responses(data: Any, threads: int | None = None) -> Responses:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from statistics import median_low
 
 from ..errors import DataError
+from ..phrases import listing
 from .columns import Column
 from .rules import Rules
 
@@ -48,10 +50,22 @@ def _plainly_items(columns: list[Column]) -> bool:
     )
 
 
-def person_columns(
-    columns: list[Column],
-    rules: Rules,
-) -> list[Column]:
+def _among_the_others(column: Column, numeric: dict[Column, list]) -> bool:
+    others = [value for other, own in numeric.items() if other is not column for value in own]
+    return min(others) - 1 <= min(numeric[column]) and max(numeric[column]) <= max(others) + 1
+
+
+def _refuse_lone_labels(columns: list[Column]) -> None:
+    """An ordered categorical whose labels no other item has may be a band of age or income."""
+    labels = [c.order if c.order and isinstance(c.order[0], str) else None for c in columns]
+    counts = Counter(labels)
+    if max(counts.values(), default=0) >= max(3, 2 * len(columns) / 3):
+        for column, own in zip(columns, labels, strict=True):
+            if own and counts[own] == 1:
+                raise _unclear(column, f"no other column has its labels ({listing(own, 4)})")
+
+
+def person_columns(columns: list[Column], rules: Rules) -> list[Column]:
     """The columns that clearly are not items. Raises where a column is unclear."""
     if _plainly_items(columns):
         return []
@@ -61,7 +75,7 @@ def person_columns(
         values = [value for value in column.counts if value not in absent]
         text = [value for value in values if isinstance(value, str)]
         declared = rules.categories[column.name]
-        if column.name in rules.named_items:
+        if rules.singles_out(column.name):
             continue
         if names_a_person_variable(column.name):
             found.append(column)
@@ -73,6 +87,7 @@ def person_columns(
             found.append(column)
         elif values and not text:
             numeric[column] = values
+    _refuse_lone_labels([c for c in columns if c not in found and not rules.singles_out(c.name)])
     if not numeric:
         return found
 
@@ -85,8 +100,11 @@ def person_columns(
             if not many:
                 raise _unclear(column, "its name suggests a variable of the persons")
             found.append(column)
-        elif len(values) == given > max(4, 2 * usual_count) and given == len(column.cells):
-            found.append(column)  # another value for every person
+        elif len(values) == given == len(column.cells) > max(4, 2 * usual_count) and (
+            # Another value for every person. A few persons can do that on a real item.
+            given > _FEW_VALUES or not _among_the_others(column, numeric)
+        ):
+            found.append(column)
         elif rules.categories[column.name]:
             continue
         elif many:

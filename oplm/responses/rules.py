@@ -13,7 +13,7 @@ from ..phrases import counted, listing, named
 from .coding import MAX_CATEGORIES, Coding
 from .columns import Code, Column, Place, as_code
 from .options import CodesByItem, as_list, known_names
-from .scale import find_scale
+from .scale import check_lowest, declared_orders, find_scale
 
 
 class Rules:
@@ -39,8 +39,10 @@ class Rules:
             None if by_name or key is None else list(key) if isinstance(key, str) else as_list(key)
         )
         self.collapse = _read_collapse(collapse, names)
-        # An option that singles out a column shows it to be an item.
-        self.named_items = {*self.key.own, *self.categories.own}
+
+    def singles_out(self, name: Hashable) -> bool:
+        """Whether an option shows this column to be an item."""
+        return name in self.key.own or name in self.categories.own
 
     def labels(self) -> set[Code]:
         """The codes that must not be taken for blanks."""
@@ -61,7 +63,10 @@ class Rules:
         names = [column.name for column in columns]
         reverse = set(known_names("reverse=", self.reverse, dict.fromkeys(names)))
         keys = self._keys(names)
-        declared = [self.categories[column.name] or column.order for column in columns]
+        declared = [
+            self.categories[name] or order
+            for name, order in zip(names, declared_orders(columns), strict=True)
+        ]
         rest = [
             column
             for column, own in zip(columns, declared, strict=True)
@@ -85,6 +90,7 @@ class Rules:
             if rules not in shared:
                 shared[rules] = _coding(name, options if name in keys else scale, *rules)
             codings.append(shared[rules])
+        check_lowest(columns, codings, notes)
         if reverse:
             turned = named("item", [name for name in names if name in reverse])
             notes.append(f"Reversed, so that the highest code scores 0: {turned}.")
@@ -136,9 +142,7 @@ class Rules:
             (self.omitted, "Omitted, and scored as the lowest category"),
         ):
             count = sum(
-                len(column.cells) - sum(column.counts.values())
-                if code == ""
-                else column.counts.get(code, 0)
+                column.count(code)
                 for column in (columns if rule.all_codes() else ())
                 for code in set(rule[column.name])
             )

@@ -13,6 +13,7 @@ from ..threads import available
 from .answers import Answers
 from .columns import Place, read_columns
 from .frames import row_labels
+from .long import long_columns
 from .options import as_list, by_person, known_names, read_weights, refuse_repeats, with_ranges
 from .roles import person_columns
 from .rules import Rules
@@ -40,7 +41,14 @@ def read_wide(
         frame = frame.set_axis([" ".join(map(str, name)) for name in frame.columns], axis=1)
     refuse_repeats(frame.columns, "column names")
     rules = Rules(frame.columns, **scoring)
+    if items is None and (long := long_columns(frame.columns, None, None, None)):
+        raise DataError(
+            f"The columns {listing(map(repr, long))} suggest a row per answer. Read such data "
+            f"whole, "
+            "with oplm.read or Responses.from_long; or name the items with items=."
+        )
     notes: list[str] = []
+    set_apart: tuple = ()
     reserved = known_names("person=", as_list(person), frame.columns)
     if weights is not None and not pd.api.types.is_list_like(weights):
         reserved += known_names("weights=", [weights], frame.columns)
@@ -64,12 +72,13 @@ def read_wide(
             raise DataError(
                 f"No column holds numeric answers: found {listing(map(repr, names), 5)}. For "
                 "ordered labels, list them from lowest to highest with categories=; for multiple "
-                "choice, give key=."
+                "choice, give key= in the codes of the answers."
             )
         notes.append(
             f"Not taken as items, and kept with the persons: {named('column', names[~is_item], 20)}"
             ". Name the items with items= to overrule this."
         )
+        set_apart = tuple(names[~is_item])
         columns = [column for column, kept in zip(columns, is_item, strict=True) if kept]
         names, table = names[is_item], table[is_item]
     codings = rules.codings(columns, place, notes, doubts)
@@ -83,6 +92,7 @@ def read_wide(
         "weights": weights,
         "notes": tuple(notes),
         "codings": tuple(codings),
+        "_set_apart": set_apart,
         "answers": Answers.from_table(table, complete, threads),
     }
 

@@ -20,7 +20,7 @@ from .harness import SCRATCH, fastest, peak_memory, sample, show
 COPIES = 20
 
 
-def write_census(path, copies):
+def write_census(path, copies, plain=True):
     frame = sample("census").frame()
     if path.suffix == ".parquet":
         table = pa.Table.from_pandas(frame)
@@ -34,13 +34,17 @@ def write_census(path, copies):
         file.write(",".join(frame.columns).encode() + b"\n")
         for _ in range(copies):
             file.write(text.data)
+        if not plain:
+            # One blank cell sends the whole file through the parser. This row changes no estimate.
+            file.write(b"0," * (frame.shape[1] - 1) + b"\n")
 
 
-def reading():
+def reading(plain):
     path = Path(SCRATCH.name, "once.csv")
-    write_census(path, 1)
+    write_census(path, 1, plain)
     return [
         {
+            "one digit per cell": plain,
             "reader": name,
             "seconds": fastest(lambda reader=reader: reader(path))[0],
             "process MB": peak_memory(f"import oplm, pandas; {name}({str(path)!r})"),
@@ -64,9 +68,9 @@ def sparse(persons=100_000, answers=40, items=5_000):
     return {"seconds": time.perf_counter() - start, "process MB": memory}
 
 
-def streaming(suffix):
+def streaming(suffix, plain):
     path, out = Path(SCRATCH.name, f"many{suffix}"), Path(SCRATCH.name, "streamed")
-    write_census(path, COPIES)
+    write_census(path, COPIES, plain)
     start = time.perf_counter()
     command = ["fit", str(path), "--out", str(out)]
     memory = peak_memory(f"from oplm.cli import main; assert main({command!r}) == 0")
@@ -78,7 +82,7 @@ def streaming(suffix):
         (oplm.load(out / "fit.json").thresholds["threshold"]) - whole.thresholds["threshold"]
     )
     return {
-        "file": suffix,
+        "file": suffix if plain else f"{suffix} with a blank",
         "seconds": seconds,
         "process MB": memory,
         "from the fit in memory": difference.abs().max(),
@@ -86,7 +90,7 @@ def streaming(suffix):
 
 
 if __name__ == "__main__":
-    show("census as CSV", reading())
+    show("census as CSV", reading(True) + reading(False))
     show("100,000 persons with 40 of 5,000 items each, read and fitted", [sparse()])
-    for suffix in (".csv", ".parquet"):
-        show(f"oplm fit on {COPIES} million persons", [streaming(suffix)])
+    for case in ((".csv", True), (".csv", False), (".parquet", True)):
+        show(f"oplm fit on {COPIES} million persons", [streaming(*case)])

@@ -14,6 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow.csv
 
@@ -46,6 +47,18 @@ def fastest(call, budget=3.0, most=200):
         result = call()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def in_turns(*calls, budget=4.0, rounds=2):
+    """Seconds by round and call. Taking turns gives all the same share of the machine's noise."""
+    times, start = [], time.perf_counter()
+    while len(times) < rounds or time.perf_counter() - start < budget:
+        times.append([])
+        for call in calls:
+            before = time.perf_counter()
+            call()
+            times[-1].append(time.perf_counter() - before)
+    return np.array(times)
 
 
 def time_fit(name, method="cml", **options):

@@ -8,7 +8,7 @@ from oplm.estimation.tally import tally
 from oplm.threads import available
 
 from ..cases import HOUSE
-from .harness import arguments, fastest, peak_memory, peer, show, time_fit
+from .harness import arguments, fastest, in_turns, peak_memory, peer, show, time_fit
 
 
 def against_tam(method, name):
@@ -32,8 +32,9 @@ def main():
             f"{method.upper()} with standard errors", [against_tam(method, name) for name in names]
         )
     fit = oplm.calibrate(*arguments("census"))
-    counting, _ = fastest(lambda: tally(fit.responses, fit._layout.scores, available()))
-    scoring, _ = fastest(lambda: oplm.abilities(fit))
+    counting, scoring = in_turns(
+        lambda: tally(fit.responses, fit._layout.scores, available()), lambda: oplm.abilities(fit)
+    ).min(axis=0)
     show("WLE for census", [{"seconds": scoring, "tally": counting, "ratio": scoring / counting}])
     house = oplm.read(HOUSE)
     show(

@@ -1,4 +1,4 @@
-"""The tally, threads, growth with persons and items, the vector path, and importing.
+"""The tally, growth with persons and items, the vector path, and importing.
 
 python -m tests.benchmarks.scaling [PYTHON]
 
@@ -8,7 +8,6 @@ PYTHON is an interpreter whose oplm was built with OPLM_NO_DISPATCH=1.
 import os
 import subprocess
 import sys
-import time
 import tracemalloc
 
 import numpy as np
@@ -17,7 +16,7 @@ import oplm
 from oplm.estimation.tally import tally
 from oplm.threads import available
 
-from .harness import SCRATCH, fastest, sample, show, workloads
+from .harness import SCRATCH, fastest, in_turns, sample, show, workloads
 
 
 def allocated(call):
@@ -29,18 +28,6 @@ def allocated(call):
     return peak / 1e6
 
 
-def in_turns(*calls, budget=4.0):
-    """The least seconds of each. Taking turns gives all the same share of the machine's noise."""
-    times, start = [], time.perf_counter()
-    while len(times) < 2 or time.perf_counter() - start < budget:
-        times.append([])
-        for call in calls:
-            before = time.perf_counter()
-            call()
-            times[-1].append(time.perf_counter() - before)
-    return np.min(times, axis=0)
-
-
 def counting(order):
     answers = np.array(sample("census").responses, order=order)
     responses = oplm.Responses.from_wide(answers)
@@ -50,7 +37,7 @@ def counting(order):
         lambda: oplm.calibrate(answers),
         answers.max,
         budget=2,
-    )
+    ).min(axis=0)
     return {
         "order": order,
         "max()": scanned,
@@ -59,15 +46,6 @@ def counting(order):
         "data MB": answers.nbytes / 1e6,
         "fit MB": allocated(lambda: oplm.calibrate(answers)),
     }
-
-
-def threads(name):
-    """In fresh processes, so that the count holds for BLAS too."""
-    (one,), (two,) = (
-        in_python(sys.executable, timing(name), OMP_NUM_THREADS=n, OPENBLAS_NUM_THREADS=n)
-        for n in "12"
-    )
-    return {"workload": name, "one thread": one, "two": two, "ratio": one / two}
 
 
 def timing(name):
@@ -79,16 +57,6 @@ def timing(name):
         "x = numpy.ma.masked_less(x, 0) if x.min() < 0 else x\n"
         f"print(min(timeit.repeat(lambda: oplm.calibrate(x), number=1, repeat={repeat})))"
     )
-
-
-def ceiling():
-    """What a second thread gives this machine on a product of matrices."""
-    script = (
-        "import numpy, timeit; x = numpy.ones((2000, 2000))\n"
-        "print(min(timeit.repeat(lambda: x @ x, number=1, repeat=4)))"
-    )
-    (one,), (two,) = (in_python(sys.executable, script, OPENBLAS_NUM_THREADS=n) for n in "12")
-    return {"workload": "matrix product", "one thread": one, "two": two, "ratio": one / two}
 
 
 def growth(persons, items):
@@ -133,7 +101,6 @@ def importing():
 
 if __name__ == "__main__":
     show("The tally of census", [counting(order) for order in "CF"])
-    show("Threads", [threads(name) for name in ("test", "scattered", "bank")] + [ceiling()])
     show("Persons", [growth(persons, 50) for persons in (10_000, 100_000, 1_000_000)])
     show("Items", [growth(5_000, items) for items in (100, 300, 1_000, 3_000)])
     show("Importing", [importing()])

@@ -90,9 +90,7 @@ def _moments(
     )
     left, right = in_parallel([partial(_moments, test, *half) for half in halves], threads)
 
-    hankel = _hankel(
-        B.on(B_left.low + B_right.low, len(left) + len(right) - 1), len(left)
-    )
+    hankel = _hankel(B.on(B_left.low + B_right.low, len(left) + len(right) - 1), len(left))
     across, block = _multiply(hankel, left, np.empty((len(right), split)), threads), joint[split:]
 
     def add_pairs(panel: slice) -> None:

@@ -25,6 +25,11 @@ class LogLinear(Method):
     log frequency = (a parameter for the booklet and score) - (the deltas of the pattern).
     Thresholds and standard errors equal those of `CML`; the fit's ``score_parameters`` has the
     rest. The log-likelihood is that of the patterns, given each booklet's number of persons.
+
+    Parameters
+    ----------
+    tol, max_iter
+        As in `CML`.
     """
 
     title = "log-linear maximum likelihood"

@@ -52,6 +52,10 @@ def logistic_design(data: Any, by: str = "person") -> LogisticDesign:
     by : "person" or "score"
         A dummy per person, or per booklet and score.
 
+    Returns
+    -------
+    LogisticDesign
+
     Examples
     --------
     >>> logistic_design([[1, 0], [0, 1]]).matrix.toarray()

@@ -105,6 +105,11 @@ class XMLE(Method):
     It solves JML's equations with each probability taken given that neither the person nor the
     item is extreme. That gives CML's answer on two items, and nearly JML's where extreme scores are
     unlikely. It has no likelihood and no standard errors.
+
+    Parameters
+    ----------
+    tol, max_iter
+        As in `CML`.
     """
 
     title = "extra-conditional maximum likelihood"

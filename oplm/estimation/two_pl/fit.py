@@ -17,6 +17,7 @@ from ...phrases import counted, named
 from ...responses.options import known_names
 from ...responses.responses import Responses, as_responses
 from ...tables import paragraph, text_table
+from ...threads import available, blas_threads, limited_to
 from ..method import Method
 from ..summary import MAX_ROWS
 from .scoring import Equations
@@ -102,6 +103,10 @@ def fit_2pl(
         Converged when no scoring step is larger.
     max_iter : int
 
+    Returns
+    -------
+    TwoPL
+
     Examples
     --------
     >>> import oplm
@@ -136,10 +141,10 @@ def fit_2pl(
     equations = Equations(
         answers, given, weights, np.isnan(fixed_items), np.isnan(held), bool(bias_reduction)
     )
+    solve = solve_scores if bias_reduction else solve_likelihood
     try:
-        outcome = (solve_scores if bias_reduction else solve_likelihood)(
-            equations, items, persons, tol, max_iter
-        )
+        with limited_to(available()), blas_threads(items.size):
+            outcome = solve(equations, items, persons, tol, max_iter)
     except np.linalg.LinAlgError:
         raise EstimabilityError(
             f"The information is singular in {counted(m, 'dimension')}. Use fewer, fix other items "
