@@ -115,7 +115,7 @@ class Calibration:
         layout, steps = self._layout, self._steps
         table = pd.DataFrame(
             {
-                "item": layout.step_names.copy(deep=True),
+                "item": layout.fitted_names.array.take(layout.step_item),
                 "category": layout.step_code_column.copy(),
                 "score": layout.score[layout.upper],
                 "threshold": np.where(layout.gap > 0, steps, np.nan),

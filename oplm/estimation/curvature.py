@@ -7,16 +7,20 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from ..arrays import Floats
-from ..kernels.mirror import copy_lower_to_upper
+from ..kernels.square import copy_lower_to_upper, scale_both_ways
 from ..threads import available, blas_threads, worthwhile
 from .objective import Objective, Point
 
 SINGULAR = 1e-10  # a pivot this small, relative to the persons behind it, is rounding error
 
 
+def _threads(matrix: Floats) -> int:
+    return worthwhile(available(), 2 * matrix.size)
+
+
 def mirror_lower(matrix: Floats) -> Floats:
     """In place."""
-    copy_lower_to_upper(matrix, worthwhile(available(), 2 * matrix.size))
+    copy_lower_to_upper(matrix, _threads(matrix))
     return matrix
 
 
@@ -25,11 +29,11 @@ def _scaled(objective: Objective, point: Point) -> tuple[Floats, Floats]:
     unit = 1 / np.sqrt(np.where(objective.scale > 0, objective.scale, 1))
     matrix = objective.information(point)
     matrix = matrix if matrix.flags.f_contiguous else np.ascontiguousarray(matrix).T
-    matrix *= unit
-    matrix *= unit[:, None]
+    scale_both_ways(matrix, unit, _threads(matrix))
     if (shift := objective.shift) is not None and shift.any():
         flat = shift / unit / linalg.norm(shift / unit)
-        matrix = blas.dsyr(0.1, flat, a=matrix, lower=True, overwrite_a=True)
+        with blas_threads(len(matrix)):
+            matrix = blas.dsyr(0.1, flat, a=matrix, lower=True, overwrite_a=True)
     return matrix, unit
 
 
@@ -47,11 +51,10 @@ class Curvature:
     def into_inverse(self) -> Floats:
         """A covariance of the parameters, right under any origin. Uses up the factor."""
         with blas_threads(len(self.factor)):
-            inverse = mirror_lower(lapack.dpotri(self.factor, lower=True, overwrite_c=True)[0]).T
+            inverse = lapack.dpotri(self.factor, lower=True, overwrite_c=True)[0]
         del self.factor
-        inverse *= self.unit
-        inverse *= self.unit[:, None]
-        return inverse
+        scale_both_ways(mirror_lower(inverse), self.unit, _threads(inverse))
+        return inverse.T
 
 
 def flat_directions(objective: Objective, point: Point) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..arrays import Floats
+from ..threads import blas_threads
 from .curvature import mirror_lower
 
 
@@ -39,9 +40,10 @@ class Estimates:
         """On the origin where this weighted mean of the steps is zero."""
         cov = self.cov
         if cov is not None and self.cov_follows_origin:
-            with_level = np.einsum("ij,j->i", cov[:, : len(weights)], weights)
+            with_level = cov[:, : len(weights)] @ weights
             with_level -= 0.5 * self.shift * (weights @ with_level[: len(weights)])
             cov = cov.T if cov.flags.c_contiguous else cov
-            cov = blas.dger(-1, with_level, self.shift, a=cov, overwrite_a=overwrite)
-            cov = blas.dger(-1, self.shift, with_level, a=cov, overwrite_a=True).T
+            with blas_threads(len(cov)):
+                cov = blas.dger(-1, with_level, self.shift, a=cov, overwrite_a=overwrite)
+                cov = blas.dger(-1, self.shift, with_level, a=cov, overwrite_a=True).T
         return replace(self, values=self.values - self.level(weights) * self.shift, cov=cov)

@@ -12,7 +12,7 @@ import numpy as np
 
 
 cdef enum:
-    PARTS = 16  # fixed, so that the sums have one order whatever the threads
+    PARTS = 16  # at least; set by the spans, so that the sums have one order whatever the threads
     CACHED_DOUBLES = 65536
 
 # F_I(s) counts as exact when it is this many times the trim.
@@ -77,7 +77,7 @@ def evaluate(Spans spans, int threads, bint expecting=True):
 
     A span whose least F_I is below COVERED times its trim has no valid results.
     """
-    cdef Py_ssize_t part, span, parts = min(PARTS, spans.size)
+    cdef Py_ssize_t part, span, parts = min(max(PARTS, spans.size // 64), 4 * PARTS, spans.size)
     cdef Py_ssize_t size = row_size(spans.highest, spans.widest)
     cdef int thread, shift = int(spans.longest).bit_length()
     if spans.longest * size > CACHED_DOUBLES:

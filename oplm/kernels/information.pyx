@@ -166,7 +166,10 @@ def add_information(Spans spans, const int64_t[::1] chosen, double[:, ::1] out, 
     cdef double[::1] blocks = np.empty(offset[chosen.shape[0]] + LANES)
     cdef double[:, ::1] given_score = np.empty((threads, (cells * strides).max() + APART))
     cdef double[:, ::1] weight = np.empty((threads, cells.max() + APART))
-    for k in prange(chosen.shape[0], nogil=True, num_threads=threads, schedule="guided"):
+    cdef Py_ssize_t run = 1 + chosen.shape[0] // (64 * threads)
+    for k in prange(
+        chosen.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=run
+    ):
         thread = threadid()
         span_information(
             spans, chosen[k], scratch, thread, &given_score[thread, 0], &weight[thread, 0],

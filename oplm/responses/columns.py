@@ -134,7 +134,7 @@ def read_columns(
     table, histogram, unfit = narrow(frame, threads)
     histogram = histogram[:, 1:]
     counts: list[dict[Code, int]] = [{} for _ in table]
-    where = np.nonzero(histogram)
+    where = np.divmod(np.flatnonzero(histogram > 0), 255)
     for i, code, count in zip(
         where[0].tolist(), (where[1] - 127).tolist(), histogram[where].tolist(), strict=True
     ):

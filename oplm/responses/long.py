@@ -26,7 +26,7 @@ _LONG_COLUMNS = (
 
 def long_columns(columns: pd.Index, person: Any, item: Any, response: Any) -> tuple | None:
     """The person, item and response columns, if the data are long."""
-    by_name = {str(name).lower(): name for name in columns}
+    by_name = {str(name).lower(): name for name in columns.tolist()}
     found = tuple(
         given
         if given is not None

@@ -119,11 +119,14 @@ def add_long_information(
     B.values[scores - low] = counts / at_cells
     marginal = _moments(test, 0, test.length, B, NEGLIGIBLE * counts.min(), out, threads)
     root = np.sqrt(counts)
-    weighted = marginal[scores - low]
-    weighted *= (root / at_cells)[:, None]
+    weighted = np.empty((len(scores), len(out)))
+
+    def weigh(panel: slice) -> None:
+        np.multiply(marginal[scores[panel] - low], (root / at_cells)[panel, None], weighted[panel])
 
     def subtract_means(panel: slice) -> None:
         out[panel, : panel.stop] -= weighted[:, panel].T @ weighted[:, : panel.stop]
 
+    _by_panels(weigh, len(scores), threads)
     _by_panels(subtract_means, len(out), threads)
     out[np.diag_indices_from(out)] += root @ weighted
