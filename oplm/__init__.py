@@ -1,6 +1,6 @@
 """Calibration of polytomous test items in the style of OPLM.
 
-The public interface is the names in ``__all__``, `oplm.plot` and the command line.
+The public interface is the names in ``__all__`` here and in `oplm.plot`, and the command line.
 """
 
 from importlib import import_module

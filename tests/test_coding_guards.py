@@ -130,6 +130,17 @@ def test_recoded_answers_are_not_recoded_again(likert):
     assert oplm.abilities(harmless, harmless.responses.to_frame()).equals(oplm.abilities(harmless))
 
 
+def test_both_spellings_of_an_accent_are_one_name(verbal):
+    joined, apart = "caf\u00e9", "cafe\u0301"
+    data = verbal.rename(columns={"S1DoCurse": joined})
+    fit, long = oplm.calibrate(data), long_form(data)
+    long.loc[(long["item"] == joined) & (long["id"] % 2 == 0), "item"] = apart
+    assert_same_fit(oplm.calibrate(Responses.from_long(long)), fit)
+    other = data.rename(columns={joined: apart})
+    assert oplm.abilities(fit, other).equals(oplm.abilities(fit))
+    assert (oplm.calibrate(other, anchors=fit).items["status"] == "anchored").all()
+
+
 def test_a_slip_gets_its_own_diagnosis(pcm, verbal):
     for call, message in (
         (lambda: oplm.calibrate(long_form(verbal)), "from_long"),

@@ -14,7 +14,7 @@ from ..phrases import counted, listing, named
 from .answers import NOT_GIVEN, Answers, sort_by
 from .columns import Place, by_value
 from .frames import row_labels
-from .options import as_list, known_names, read_weights, refuse_repeats, with_ranges
+from .options import as_list, composed, known_names, read_weights, refuse_repeats, with_ranges
 from .rules import Rules
 
 _LONG_COLUMNS = (
@@ -128,10 +128,10 @@ def code_cells(
 
 def _numbered(series: pd.Series, place: Place) -> tuple[Ints, pd.Index]:
     number, distinct = pd.factorize(series)
-    # Padding does not make another person or item.
+    # Padding, or the spelling of an accent, does not make another person or item.
     merged, distinct = pd.factorize(
         pd.Index(
-            [v.strip() or None if isinstance(v, str) else v for v in distinct.tolist()],
+            [composed(v.strip()) or None if isinstance(v, str) else v for v in distinct.tolist()],
             tupleize_cols=False,
         )
     )

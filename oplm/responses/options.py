@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
@@ -131,15 +132,19 @@ def read_weights(given: pd.Series, place: Place, notes: list[str]) -> Floats:
     return weights
 
 
+def composed(text: str) -> str:
+    """With each accent as part of its letter, since the two spellings look the same."""
+    return unicodedata.normalize("NFC", text)
+
+
 def match_names(given: Iterable[Hashable], known: Iterable[Hashable], cut: int | None) -> Ints:
     """Each given name's number among the known, or -1. The known ones may be cut to that length.
 
     Names match as text, because a file's header has item numbers as text.
     """
-    given, number = list(given), {str(name): i for i, name in enumerate(known)}
-    position = np.array(
-        [number.get(str(name)[:cut].rstrip() if cut else str(name), -1) for name in given], np.int64
-    )
+    given, number = list(given), {composed(str(name)): i for i, name in enumerate(known)}
+    texts = (composed(str(name)) for name in given)
+    position = np.array([number.get(t[:cut].rstrip() if cut else t, -1) for t in texts], np.int64)
     if (clash := pd.Index(position).duplicated(keep=False) & (position >= 0)).any():
         alike = [name for name, both in zip(given, clash, strict=True) if both]
         shortened = f" in their first {cut} characters, which is all that OPLM keeps" if cut else ""
