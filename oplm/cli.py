@@ -18,7 +18,6 @@ from .diagnostics.r1c import r1c
 from .diagnostics.slopes import suggest_discriminations
 from .diagnostics.tuning import tune_discriminations
 from .errors import ConvergenceWarning, DataError, OplmError
-from .estimation.access import responses_for
 from .estimation.calibrate import calibrate
 from .estimation.calibration import Calibration
 from .estimation.check import Check, check
@@ -235,8 +234,7 @@ def _score(args: argparse.Namespace) -> int:
     fit = arguments.parameters_of(args.fit) or load(args.fit)
     responses = read_new_persons(fit, args.file, items=args.items, **_file_options(args))
     measures = abilities(fit, responses, args.method, prior=args.prior)
-    persons = responses_for(fit, responses).persons
-    persons = persons.reset_index(drop=not any(persons.index.names))
+    persons = responses.persons.reset_index(drop=not any(responses.persons.index.names))
     persons = persons.rename(columns=lambda name: f"{name}_given" if name in measures else name)
     table = persons.join(measures.reset_index(drop=True))
     if args.out:

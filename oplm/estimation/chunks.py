@@ -41,8 +41,7 @@ def _totals(
         if items is not None and len(lacking := items.difference(frame.columns, sort=False)):
             raise DataError(
                 f"A chunk lacks {named('column', lacking)}. Give every chunk the same columns, "
-                f"with NaN "
-                "where an item was not given."
+                "with NaN where an item was not given."
             )
         responses = read_part(frame, items=items, threads=threads)
     return Totals.of(responses, model, groups, threads, items is None)

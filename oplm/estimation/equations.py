@@ -127,9 +127,7 @@ class FreeEquations(Equations):
         return float(np.abs(self._log_ratio(expected)).max(initial=0))
 
     def step(self, expected: Floats) -> Floats:
-        lower, upper = np.maximum(
-            np.minimum(self._log_ratio(expected), LONGEST_STEP), -LONGEST_STEP
-        )
+        lower, upper = self._log_ratio(expected).clip(-LONGEST_STEP, LONGEST_STEP)
         return (lower - upper) / self.layout.width[self.constraint.free]
 
     def ratio_step(self, expected: Floats, lowest_too: bool) -> Floats:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
+from ..responses.columns import Place
 from ..responses.long import long_columns, read_long
-from ..responses.options import as_list, known_names, with_ranges
+from ..responses.options import as_list, known_names, listed_items
 from ..responses.responses import Responses
 from .fixed_width import read_fixed_width
 from .reading import load_table, open_table
@@ -55,18 +56,19 @@ def read_new_persons(
         else:
             if person is not None:
                 frame = frame.set_index(known_names("person=", as_list(person), frame.columns))
-            chosen = frame.columns
-            if items is not None:
-                chosen = known_names("items=", with_ranges(items, chosen), chosen)
-            responses = responses_for(fit, frame[chosen], place)
-            if items is not None:
-                others = frame.drop(columns=chosen)
-                responses = replace(
-                    responses, persons=pd.concat([responses.persons, others], axis=1)
-                )
+            responses = _wide(fit, frame, items, place)
     return replace(
         responses, persons=table.labelled(responses.persons), notes=(*notes, *responses.notes)
     )
+
+
+def _wide(fit: Calibration, frame: pd.DataFrame, items: Any, place: Place) -> Responses:
+    if items is None:
+        return responses_for(fit, frame, place)
+    chosen = listed_items(items, frame.columns)
+    responses = responses_for(fit, frame[chosen], place)
+    persons = pd.concat([responses.persons, frame.drop(columns=chosen)], axis=1)
+    return replace(responses, persons=persons)
 
 
 def _coded(fit: Calibration, raw: Responses) -> Responses:

@@ -21,7 +21,7 @@ from ..estimation.tally import Cells
 from ..models.layout import Layout
 from ..phrases import choices, named
 from ..responses.frames import is_dask
-from ..responses.options import as_list, known_names, with_ranges
+from ..responses.options import listed_items
 from ..responses.responses import Responses
 from .population import priors, without_responses
 from .posterior import posterior_mean, posterior_mode
@@ -175,8 +175,7 @@ def fitted_items(layout: Layout, items: Iterable[Hashable] | None) -> Ints:
     """The numbers of these items among the fitted ones."""
     if items is None:
         return np.arange(len(layout.fitted_names), dtype=np.int64)
-    listed = with_ranges(as_list(items), layout.names)
-    names = list(dict.fromkeys(known_names("The request", listed, layout.names)))
+    names = list(dict.fromkeys(listed_items(items, layout.names, "The request")))
     numbers = layout.fitted_names.get_indexer(names).astype(np.int64)
     if not names or (numbers < 0).any():
         unfitted = [name for name, number in zip(names, numbers, strict=True) if number < 0]

@@ -41,8 +41,7 @@ def conform(
     if frame.attrs.get(RECODED) and not all(codings[i].repeatable for i in position if i >= 0):
         raise DataError(
             "This table is from Responses.to_frame, so the fit's key= or collapse= would be "
-            "applied "
-            "to it a second time. Pass the Responses, or the original answers."
+            "applied to it a second time. Pass the Responses, or the original answers."
         )
     labels = {code for coding in set(codings) for code in coding.lookup}
     columns, table = read_columns(frame, labels, available())
@@ -113,7 +112,8 @@ def _translate(
         return responses
     position = _positions(responses.items, names, cut)
     _refuse_strangers(responses.items[position < 0].tolist(), names)
-    if lost := names[names.astype(str).isin(list(map(str, responses._set_apart)))].tolist():
+    apart = match_names(responses._set_apart, names, None)
+    if lost := names[apart[apart >= 0]].tolist():
         raise DataError(
             f"In reading these responses, {named('column', lost)} of the fit's items went to the "
             "persons' variables. Name the items with items=, or pass the DataFrame itself."

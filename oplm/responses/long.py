@@ -14,7 +14,7 @@ from ..phrases import counted, listing, named
 from .answers import NOT_GIVEN, Answers, sort_by
 from .columns import Place, by_value
 from .frames import row_labels
-from .options import as_list, composed, known_names, read_weights, refuse_repeats, with_ranges
+from .options import as_list, composed, known_names, listed_items, read_weights, refuse_repeats
 from .rules import Rules
 
 _LONG_COLUMNS = (
@@ -100,9 +100,7 @@ def code_cells(
 ) -> dict[str, Any]:
     """The fields of a `Responses` but the persons and weights, from one value per row and item."""
     rules = Rules(names, **scoring)
-    chosen = names
-    if items is not None:
-        chosen = pd.Index(known_names("items=", with_ranges(as_list(items), names), names))
+    chosen = names if items is None else pd.Index(listed_items(items, names))
     refuse_repeats(chosen, "names in items=")
     if not len(chosen):
         raise DataError("items= is empty. Name one or more items.")

@@ -33,19 +33,19 @@ def known_names(option: str, names: Iterable[Hashable], known: Collection[Hashab
     return names
 
 
-def with_ranges(names: Iterable[Hashable], columns: pd.Index) -> list:
-    """With the columns from first to last in place of "first:last", unless that is a name."""
+def listed_items(given: Any, columns: pd.Index, option: str = "items=") -> list:
+    """Known names, with the columns from first to last for "first:last" unless that is a name."""
     listed = []
-    for name in names:
+    for name in as_list(given):
         ends = name.split(":") if isinstance(name, str) and name not in columns else []
         if len(ends) != 2:
             listed.append(name)
             continue
-        first, last = map(list(columns).index, known_names("items=", ends, columns))
+        first, last = map(list(columns).index, known_names(option, ends, columns))
         if first > last:
             raise DataError(f"{ends[0]!r} comes after {ends[1]!r}. Swap them in {name!r}.")
         listed.extend(columns[first : last + 1])
-    return listed
+    return known_names(option, listed, columns)
 
 
 def refuse_repeats(names: pd.Index, what: str) -> None:

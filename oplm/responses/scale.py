@@ -162,5 +162,5 @@ def check_lowest(columns: list[Column], codings: list[Coding], notes: list[str])
         notes.append(
             f"The code that scores 0 on the shared scale was never chosen on "
             f"{named('item', doubtful)}. If the scales differ in length, declare categories= by "
-            f"item."
+            "item."
         )

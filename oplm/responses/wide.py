@@ -14,7 +14,7 @@ from .answers import Answers
 from .columns import Place, read_columns
 from .frames import row_labels
 from .long import long_columns
-from .options import as_list, by_person, known_names, read_weights, refuse_repeats, with_ranges
+from .options import as_list, by_person, known_names, listed_items, read_weights, refuse_repeats
 from .roles import person_columns
 from .rules import Rules
 
@@ -44,8 +44,7 @@ def read_wide(
     if items is None and (long := long_columns(frame.columns, None, None, None)):
         raise DataError(
             f"The columns {listing(map(repr, long))} suggest a row per answer. Read such data "
-            f"whole, "
-            "with oplm.read or Responses.from_long; or name the items with items=."
+            "whole, with oplm.read or Responses.from_long; or name the items with items=."
         )
     notes: list[str] = []
     set_apart: tuple = ()
@@ -58,7 +57,7 @@ def read_wide(
     if items is None:
         candidates = frame.drop(columns=reserved) if reserved else frame
     else:
-        listed = known_names("items=", with_ranges(as_list(items), frame.columns), frame.columns)
+        listed = listed_items(items, frame.columns)
         refuse_repeats(pd.Index(listed + reserved), "columns in items=, person= and weights=")
         candidates = frame[listed]
     if candidates.empty:
@@ -85,7 +84,7 @@ def read_wide(
     complete = not rules.missing.all_codes()
     for column, coding, row in zip(columns, codings, table, strict=True):
         coding.apply(column, place, row)
-        complete = complete and sum(column.counts.values()) == len(row)
+        complete = complete and not column.count("")
     return {
         "items": names.rename("item"),
         "persons": _persons(frame, names, person, notes),

@@ -51,7 +51,7 @@ def counting(order):
 def timing(name):
     """A script that prints the least seconds of a fit."""
     np.save(f"{SCRATCH.name}/answers.npy", sample(name).responses)
-    repeat = {"bank": 1, "long": 5, "scattered": 10}.get(name, 50)
+    repeat = {"long": 5, "scattered": 10}.get(name, 50)
     return (
         "import numpy, oplm, timeit; x = numpy.load('answers.npy')\n"
         "x = numpy.ma.masked_less(x, 0) if x.min() < 0 else x\n"

@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats, Ints
 from ...kernels.information import TiltedTest
@@ -34,11 +35,6 @@ class Window(NamedTuple):
         if first < stop:
             out[first - low : stop - low] = self.values[first - self.low : stop - self.low]
         return out
-
-
-def _hankel(values: Floats, columns: int) -> Floats:
-    """A view, made directly since NumPy's sliding_window_view costs as much as a small product."""
-    return np.ndarray((len(values) - columns + 1, columns), np.float64, values, strides=(8, 8))
 
 
 def _by_panels(job: Callable[[slice], object], rows: int, threads: int) -> None:
@@ -90,7 +86,9 @@ def _moments(
     )
     left, right = in_parallel([partial(_moments, test, *half) for half in halves], threads)
 
-    hankel = _hankel(B.on(B_left.low + B_right.low, len(left) + len(right) - 1), len(left))
+    hankel = sliding_window_view(
+        B.on(B_left.low + B_right.low, len(left) + len(right) - 1), len(left)
+    )
     across, block = _multiply(hankel, left, np.empty((len(right), split)), threads), joint[split:]
 
     def add_pairs(panel: slice) -> None:
@@ -104,7 +102,7 @@ def _moments(
         (right, B_right.low, F_left, marginal[:, split:]),
     ):
         reach = other.on(B.low - low - len(rows) + 1, len(B.values) + len(rows) - 1)
-        _multiply(_hankel(reach, len(rows))[:, ::-1], rows, out, threads)
+        _multiply(sliding_window_view(reach, len(rows))[:, ::-1], rows, out, threads)
     return marginal
 
 
