@@ -34,6 +34,12 @@ def test_category_curves(pcm):
     assert "logits" in ax.get_xlabel()
 
 
+@pytest.mark.parametrize("draw", [plot.category_curves, plot.expected_score])
+def test_a_range_is_not_one_item(draw, pcm):
+    with pytest.raises(oplm.DataError, match="item= names 'S1WantCurse:S1DoCurse'"):
+        draw(pcm, "S1WantCurse:S1DoCurse")
+
+
 def test_expected_score(pcm, verbal):
     curve, points = plot.expected_score(pcm, "S1DoCurse", score_groups=1).lines
     inner = verbal["S1DoCurse"][oplm.abilities(pcm)["status"] == "ok"]

@@ -14,6 +14,7 @@ from ..estimation.access import require_fit
 from ..estimation.calibration import Calibration
 from ..persons import curves
 from ..persons.abilities import fitted_items
+from ..responses.options import known_names
 from .style import ABILITY, BLUE, GREY, PLAIN, RED, ability_range, axes, label, legend, series
 
 
@@ -21,6 +22,12 @@ def _theta(fit: Calibration, items: Iterable[Hashable] | None, points: int = 121
     require_fit(fit)
     steps = fit._layout.steps_of(fitted_items(fit._layout, items))
     return ability_range(fit._steps[steps], fit._layout.gap[steps], points)
+
+
+def _theta_for_one(fit: Calibration, item: Hashable) -> Floats:
+    require_fit(fit)
+    # By its name alone, since a range of items would be drawn as one item.
+    return _theta(fit, known_names("item=", [item], fit._layout.names), 81)
 
 
 def category_curves(fit: Calibration, item: Hashable, *, ax: Axes | None = None) -> Axes:
@@ -37,7 +44,7 @@ def category_curves(fit: Calibration, item: Hashable, *, ax: Axes | None = None)
     -------
     matplotlib.axes.Axes
     """
-    table = curves.probabilities(fit, _theta(fit, [item], 81), [item])
+    table = curves.probabilities(fit, _theta_for_one(fit, item), [item])
     ax = axes(ax)
     lines = [ax.plot(table.index, own, **series(k))[0] for k, own in enumerate(table.to_numpy().T)]
     legend(ax, lines, table.columns.get_level_values("category"), title="Category")
@@ -70,7 +77,7 @@ def expected_score(
     -------
     matplotlib.axes.Axes
     """
-    theta, layout = _theta(fit, [item], 81), fit._layout
+    theta, layout = _theta_for_one(fit, item), fit._layout
     number = int(fitted_items(layout, [item])[0])
     scores = layout.score[slice(*layout.start[number : number + 2])]
     means = pd.DataFrame() if fit.responses is None else observed_means(fit, number, score_groups)
