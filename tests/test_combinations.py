@@ -28,6 +28,8 @@ MODELS = {
     ),
 }
 CONDITIONS = ["plain", "missing", "weights", "anchors", "all three"]
+EXHAUSTIVE = os.environ.get("OPLM_ALL_PAIRS") == "1"
+FOLLOWED = CONDITIONS if EXHAUSTIVE else ["all three"]
 
 
 def fitted(model, method, condition):
@@ -105,21 +107,19 @@ def test_every_model_with_every_method(model, method, tmp_path):
             assert found[2 * truth.shape[1]] == pytest.approx(truth[2, 0])
         else:
             assert found.mean() == pytest.approx(0, abs=1e-9)
-    assert_work_or_refuse(FOLLOWERS, fit, method)
-    assert_loads_whole(fit, tmp_path)
-    assert pickle.loads(pickle.dumps(fit)).thresholds.equals(fit.thresholds)
+        if condition in FOLLOWED:
+            assert_work_or_refuse(FOLLOWERS, fit, method)
+            assert_loads_whole(fit, tmp_path)
+            assert pickle.loads(pickle.dumps(fit)).thresholds.equals(fit.thresholds)
 
 
 # Drawing is slow, so by default each method and each model is drawn once rather than each pair.
-DRAWN = (
-    itertools.product(MODELS, METHODS)
-    if os.environ.get("OPLM_ALL_PAIRS") == "1"
-    else zip(itertools.cycle(MODELS), METHODS)
-)
+DRAWN = itertools.product(MODELS, METHODS) if EXHAUSTIVE else zip(itertools.cycle(MODELS), METHODS)
 
 
+@pytest.mark.parametrize("condition", FOLLOWED)
 @pytest.mark.parametrize(("model", "method"), list(DRAWN))
-def test_plots_and_report(model, method, tmp_path):
-    fit, _ = fitted(model, method, "all three")
+def test_plots_and_report(model, method, condition, tmp_path):
+    fit, _ = fitted(model, method, condition)
     assert_work_or_refuse(PLOTS, fit, method)
     assert "item6" in oplm.report(fit, tmp_path / "report.html", groups="sex").read_text()
