@@ -97,45 +97,21 @@ def _fitted(
 def _products(fourier: Fourier, vectors: Floats, with_blocks: bool = False) -> list[Floats]:
     """L times the vectors, and if asked the blocks of D and those of L."""
     rows, columns = block_pairs(np.diff(fourier.step_start))
+    vectors = np.ascontiguousarray(vectors.T)
 
     def of_batch(terms: Terms) -> list[Floats]:
         psi, count = terms.psi[fourier.upper], fourier.cells.weight[terms.cells]
-        form = centred_form(terms.v, count) * terms.lacks
-        through, products = psi.T @ vectors * terms.lacks, np.zeros_like(vectors)
-        correction = _listed_products(fourier, terms, vectors, through, products)
-        products += psi @ (form @ through + correction)
+        cells = psi, terms.v, fourier.cells.booklet[terms.cells], count
+        form, through = centred_form(terms.v, count) * terms.lacks, vectors @ psi * terms.lacks
+        products, common = np.zeros_like(vectors), through @ form
+        fourier.lists.add_products(*cells, terms.lacks, vectors, through, products, common)
+        products += common @ psi.T
         if not with_blocks:
-            return [products]
+            return [products.T]
         listed = np.zeros_like(psi)
-        fourier.lists.add_pairs(
-            psi, terms.v, fourier.cells.booklet[terms.cells], count, None, listed
-        )
+        fourier.lists.add_pairs(*cells, None, listed)
         centred = psi @ form - listed if terms.lacks else listed
         pair = (centred, psi) if len(rows) == len(psi) else (centred[rows], psi[columns])
-        return [products, terms.blocks, np.einsum("kq,kq->k", *pair)]
+        return [products.T, terms.blocks, np.einsum("kq,kq->k", *pair)]
 
     return reduce(lambda one, other: [*map(np.add, one, other)], fourier.each_batch(of_batch))
-
-
-def _listed_products(
-    fourier: Fourier, terms: Terms, vectors: Floats, through: Floats, products: Floats
-) -> Floats:
-    """Corrects the products in the rows of the listed steps.
-
-    `through` is psi' vectors over all steps, for a batch that lists what it lacks. Returns the
-    correction, by frequency, that such a batch brings to all rows.
-    """
-    sign, n = -1 if terms.lacks else 1, len(through) // 2
-    correction = np.zeros_like(through)
-    listing = fourier.listing.listed.lengths[fourier.cells.booklet[terms.cells]] > 0
-    for cell, v in zip(terms.cells[listing].tolist(), terms.v[listing], strict=True):
-        steps = fourier.lists.steps(fourier.cells.booklet[cell])
-        psi = terms.psi[fourier.upper[steps]]
-        own = sign * psi.T @ vectors[steps]
-        both = np.stack([own, through + own])
-        real, imaginary, x, y = v[:n, None], v[n:, None], both[:, :n], both[:, n:]
-        centred = np.hstack([real * x + imaginary * y, imaginary * x - real * y])
-        centred = fourier.cells.weight[cell] * (centred - v[:, None] * (v @ both)[:, None])
-        correction += centred[0]
-        products[steps] += sign * psi @ centred[1]
-    return correction * terms.lacks

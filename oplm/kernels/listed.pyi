@@ -13,7 +13,18 @@ class Lists:
         out: Floats | None,
         centred_sums: Floats | None,
     ) -> None: ...
-    def steps(self, booklet: int) -> Ints: ...
+    def add_products(
+        self,
+        psi: Floats,
+        v: Floats,
+        booklet: Ints,
+        count: Floats,
+        lacks: bool,
+        vectors: Floats,
+        through: Floats,
+        out: Floats,
+        common: Floats,
+    ) -> None: ...
     def add_sets(
         self,
         psi: Floats,

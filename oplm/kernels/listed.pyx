@@ -6,9 +6,10 @@ hold the conjugate of psi, so this is the dot product of a row of psi with a *ce
 """
 
 from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy, memset
 
 from .fourier cimport add_chosen_dots, centred_product
-from .vector cimport add_scaled
+from .vector cimport add_rows, add_scaled
 
 import numpy as np
 
@@ -61,11 +62,6 @@ cdef class Lists:
                 out[count], count = step, count + 1
         return count
 
-    def steps(self, Py_ssize_t booklet):
-        result = np.empty(self.step_start[self.step_start.shape[0] - 1], np.int64)
-        cdef int64_t[::1] out = result
-        return result[:self.write_steps(booklet, &out[0])]
-
     def add_pairs(
         self, const double[:, ::1] psi, const double[:, ::1] v, const int64_t[::1] booklet,
         const double[::1] count, double[:, ::1] out, double[:, ::1] centred_sums,
@@ -90,6 +86,40 @@ cdef class Lists:
                         )
                     if sums:
                         add_scaled(&centred_sums[step[r], 0], 1, &row[0], 2 * n)
+
+    def add_products(
+        self, const double[:, ::1] psi, const double[:, ::1] v, const int64_t[::1] booklet,
+        const double[::1] count, bint lacks, const double[:, ::1] vectors,
+        const double[:, ::1] through, double[:, ::1] out, double[:, ::1] common,
+    ):
+        """Adds the listed steps' part of the summed covariances times some vectors, to out.
+
+        The last four tables have a row per vector. If the booklets list what they lack, `through`
+        has each vector times psi, and `common` gains the centred rows by which the products of all
+        steps change. Otherwise `through` is zero.
+        """
+        cdef Py_ssize_t cell, k, r, steps, width = psi.shape[1], n = width // 2
+        cdef double sign = -1 if lacks else 1
+        cdef int64_t[::1] step = np.empty(psi.shape[0], np.int64)
+        cdef double[::1] weight = np.empty(psi.shape[0]), own = np.empty(width)
+        cdef double[::1] row = np.empty(width)
+        cdef double[:, ::1] listed = np.empty_like(psi)
+        with nogil:
+            for cell in range(v.shape[0]):
+                steps = self.write_steps(booklet[cell], &step[0])
+                for r in range(steps):
+                    memcpy(&listed[r, 0], &psi[step[r], 0], width * sizeof(double))
+                for k in range(vectors.shape[0] if steps else 0):
+                    for r in range(steps):
+                        weight[r] = vectors[k, step[r]]
+                    memset(&own[0], 0, width * sizeof(double))
+                    add_rows(&own[0], width, sign, &weight[0], &listed[0, 0], steps, width)
+                    if lacks:
+                        centred_product(&row[0], count[cell], &own[0], &v[cell, 0], n)
+                        add_scaled(&common[k, 0], 1, &row[0], width)
+                    add_scaled(&own[0], 1, &through[k, 0], width)
+                    centred_product(&row[0], count[cell], &own[0], &v[cell, 0], n)
+                    add_chosen_dots(&out[k, 0], sign, &row[0], &psi[0, 0], &step[0], steps, n)
 
     def add_sets(
         self, const double[:, ::1] psi, const double[:, ::1] v, const int64_t[::1] booklet,
