@@ -1,12 +1,13 @@
-"""Drives the kernel for the Fourier domain: sorts the cells into batches that share a tilt.
+"""Drives the kernels for the Fourier domain: sorts the cells into batches that share a tilt.
 
-kernels/transform.pyx has the method and its notation.
+kernels/transform.pyx has the method and its notation. On a very long test, kernels/panels.pyx takes
+most cells instead, in far fewer batches.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.linalg import blas
 
 from ..arrays import Bools, Floats, Ints, starts
 from ..kernels.listed import Lists
+from ..kernels.panels import HALF_WIDTH, LEAST_SD, Panels
 from ..kernels.transform import Transform
 from ..threads import blas_threads, in_parallel, worthwhile
 from .listing import Listing
@@ -24,6 +26,9 @@ LOSS = 2.6
 WIDEST_SPACING = 3.0
 MOST_TILTS = 5_000  # on either side of the first
 BATCH = 2_048  # cells at most, unless there are more items
+PANEL_SPACING = 1.2  # in half widths: the ends of a panel interpolate poorly off the real axis
+PANEL_MARGIN = 1.3  # so that a cell need not leave its panel when the deltas move a little
+PANEL_CELL_COST = 25  # what a cell costs more in a panel, in categories tabulated at one tilt
 MOST_STEPS_APART = 500  # up to which each batch has a matrix of its own, so that threads can help
 
 Result = TypeVar("Result")
@@ -37,6 +42,40 @@ class Terms(NamedTuple):
     psi: Floats  # by category
     v: Floats
     blocks: Floats
+
+
+class Batches:
+    """The cells that one kernel takes. `order` has them batch after batch."""
+
+    def __init__(self, kernel: Transform | Panels, cells: Cells, most: int) -> None:
+        self.kernel, self.cells, self.most = kernel, cells, most
+        self.order: Ints = np.empty(0, np.int64)
+        self.tilts: Floats = np.empty(0)
+
+    def choose(self, groups: list[tuple[Ints, list[float], Ints]]) -> None:
+        """Each group has some cells, some tilts, and the number of each cell's tilt."""
+        orders, sizes, tilts = [self.order[:0]], [], []
+        for own, tilt, number in groups:
+            score = self.cells.score[own]
+            key = number * (score.max() + 1) + score
+            orders.append(own[np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")])
+            for theta, size in zip(tilt, np.bincount(number).tolist(), strict=False):
+                parts = -(-size // self.most)
+                sizes += [size * (k + 1) // parts - size * k // parts for k in range(parts)]
+                tilts += [theta] * parts
+        self._set(np.concatenate(orders), np.array(sizes, np.int64), np.array(tilts))
+
+    def drop(self, failed: Bools) -> None:
+        """Gives up these cells, which are in the order of `order`."""
+        sizes = np.diff(starts(~failed)[self.start])
+        self._set(self.order[~failed], sizes[sizes > 0], self.tilts[sizes > 0])
+
+    def _set(self, order: Ints, sizes: Ints, tilts: Floats) -> None:
+        cells = self.cells
+        self.order, self.start, self.tilts = order, starts(sizes), tilts
+        self.kernel.set_batches(
+            self.start, tilts, cells.booklet[order], cells.score[order], cells.weight[order]
+        )
 
 
 class Fourier:
@@ -58,42 +97,65 @@ class Fourier:
             category_start, scores, listed.start, listed.items, listing.lacks, top, self.threads
         )
         self.lists = Lists(listed.start, listed.items, self.step_start)
+        self.by_tilt = Batches(self.kernel, cells, max(BATCH, len(category_start)))
+        self.used: list[Batches] = []
         self.order: Ints = np.empty(0, np.int64)  # the chosen cells, batch after batch
         self.deltas: Floats = np.empty(0)  # of the last evaluation
+
+    @cached_property
+    def by_panel(self) -> Batches:
+        listed = self.listing.listed
+        kernel = Panels(self.category_start, self.scores, listed.start, listed.items, self.threads)
+        return Batches(kernel, self.cells, self.by_tilt.most)
 
     def plan(self, deltas: Floats, kinds: list[Ints]) -> None:
         """Chooses these cells. Those of one kind list alike, and have booklets of like length."""
         self.kernel.set_delta(deltas)
-        orders, sizes, tilts = [], [], []
-        for own in kinds:
-            tilt, number = self._best_tilts(deltas, own)
-            score = self.cells.score[own]
-            key = number * (score.max() + 1) + score
-            orders.append(own[np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")])
-            most = max(BATCH, len(self.category_start))
-            for theta, size in zip(tilt, np.bincount(number).tolist(), strict=False):
-                parts = -(-size // most)
-                sizes += [size * (k + 1) // parts - size * k // parts for k in range(parts)]
-                tilts += [theta] * parts
-        self._set_batches(np.concatenate(orders), np.array(sizes), np.array(tilts))
+        self.used = [self.by_tilt]
+        if self._plan_panels(deltas, kinds):
+            self.used.append(self.by_panel)
+            kinds = [own[~np.isin(own, self.by_panel.order)] for own in kinds]
+        self.by_tilt.choose([(own, *self._best_tilts(deltas, own)) for own in kinds if len(own)])
+        self._collect()
 
-    def _set_batches(self, order: Ints, sizes: Ints, tilts: Floats) -> None:
-        cells = self.cells
-        self.order, self.batch_start, self.tilts = order, starts(sizes), tilts
-        self.kernel.set_batches(
-            self.batch_start, tilts, cells.booklet[order], cells.score[order], cells.weight[order]
-        )
+    def _plan_panels(self, deltas: Floats, kinds: list[Ints]) -> bool:
+        """Gives the panels the cells whose scores vary enough. Returns whether there are any."""
+        highest = self.scores[self.category_start[1:] - 1]
+        least_variance = PANEL_MARGIN * (LEAST_SD * highest.max()) ** 2
+        own = np.concatenate(kinds)
+        own = own[self.listing.lacks[self.cells.booklet[own]]]
+        most_variance = highest @ highest / 4
+        # The tilts that the panels save are about as many as the SD of the score, in item scores.
+        saved = len(self.scores) * np.sqrt(most_variance) / highest.max()
+        if most_variance < 1.5 * least_variance or not 0 < PANEL_CELL_COST * len(own) < saved:
+            return False
+        panels = self.by_panel
+        assert isinstance(panels.kernel, Panels)
+        spacing = PANEL_SPACING * HALF_WIDTH / highest.max()
+        panels.choose([(own, *self._best_tilts(deltas, own, spacing, least_variance))])
+        panels.kernel.set_delta(deltas)
+        panels.drop(np.isnan(panels.kernel.evaluate(False, PANEL_MARGIN)[0]))
+        return bool(len(panels.order))
 
     def drop(self, failed: Bools) -> None:
         """Gives up these of the chosen cells, which are in the order of `order`."""
-        sizes = np.diff(starts(~failed)[self.batch_start])
-        self._set_batches(self.order[~failed], sizes[sizes > 0], self.tilts[sizes > 0])
+        for batches in self.used:
+            own, failed = np.split(failed, [len(batches.order)])
+            batches.drop(own)
+        self._collect()
 
-    def _best_tilts(self, deltas: Floats, own: Ints) -> tuple[list[float], Ints]:
+    def _collect(self) -> None:
+        self.used = [batches for batches in self.used if len(batches.order)]
+        self.order = np.concatenate([self.order[:0], *(batches.order for batches in self.used)])
+
+    def _best_tilts(
+        self, deltas: Floats, own: Ints, spacing: float | None = None, least_variance: float = 0
+    ) -> tuple[list[float], Ints]:
         """Some tilts, and for each of these cells the one at which its score is likeliest.
 
         The log probability of a score is concave in the tilt, so the search goes outwards in both
-        directions until no cell gains.
+        directions until no cell gains, or the score's variance has fallen below the least. Without
+        a `spacing`, the tilts lie a few SDs of the score apart.
         """
         booklet, score = self.cells.booklet[own], self.cells.score[own]
         share = self.cells.booklets.lengths[booklet].max() / (len(self.category_start) - 1)
@@ -104,10 +166,10 @@ class Fourier:
         for direction in (1, -1):
             theta, (mean, variance), rising = centre, moments, np.flatnonzero(number == 0)
             for _ in range(MOST_TILTS):
-                step = min(np.sqrt(8 * LOSS / (share * variance + 1e-9)), WIDEST_SPACING)
+                step = spacing or min(np.sqrt(8 * LOSS / (share * variance + 1e-9)), WIDEST_SPACING)
                 while True:
                     found = self.kernel.at_tilt(theta + direction * step, booklet[rising])
-                    if not share * abs(found[1] - mean) * step > 10 * LOSS:
+                    if spacing or not share * abs(found[1] - mean) * step > 10 * LOSS:
                         break
                     step *= 0.7
                 theta, (log_norm, mean, variance) = theta + direction * step, found
@@ -118,32 +180,43 @@ class Fourier:
                     break
                 best[rising], number[rising] = log_likelihood[gains], len(tilts)
                 tilts.append(theta)
+                if variance < least_variance:
+                    break
         return tilts, number
 
     def evaluate(self, deltas: Floats, expecting: bool) -> tuple[Floats, Floats]:
         """log gamma in the order of `order`, NaN where it is not trusted; and expected counts."""
         self.deltas = deltas.copy()
-        self.kernel.set_delta(deltas)
-        return self.kernel.evaluate(expecting)
+        log_gammas, expected = [deltas[:0]], np.zeros(len(deltas))
+        for batches in self.used:
+            batches.kernel.set_delta(deltas)
+            log_gamma, own = batches.kernel.evaluate(expecting)
+            log_gammas.append(log_gamma)
+            expected += own
+        return np.concatenate(log_gammas), expected
 
-    def _terms(self, batch: int, thread: int = 0) -> Terms:
-        own = self.order[self.batch_start[batch] : self.batch_start[batch + 1]]
+    def _batches(self) -> list[tuple[Batches, int]]:
+        return [(own, batch) for own in self.used for batch in range(len(own.tilts))]
+
+    def _terms(self, batches: Batches, batch: int, thread: int = 0) -> Terms:
+        own = batches.order[batches.start[batch] : batches.start[batch + 1]]
         lacks = bool(self.listing.lacks[self.cells.booklet[own[0]]])
-        return Terms(own, lacks, *self.kernel.expand(batch, thread))
+        return Terms(own, lacks, *batches.kernel.expand(batch, thread))
 
     def terms(self) -> Iterator[Terms]:
         """Those of each batch, at the deltas of the last `evaluate`, which trusted every cell."""
-        return map(self._terms, range(len(self.tilts)))
+        return (self._terms(*batch) for batch in self._batches())
 
     def each_batch(self, job: Callable[[Terms], Result]) -> Iterator[Result]:
         """Shares the `terms` out among the threads, and gives the results in their order."""
 
-        def work(batch: int) -> Result:
-            return job(self._terms(batch, batch % self.threads))
+        def work(batch: tuple[Batches, int], thread: int) -> Result:
+            return job(self._terms(*batch, thread))
 
-        for first in range(0, len(self.tilts), self.threads):
-            batches = range(first, min(first + self.threads, len(self.tilts)))
-            yield from in_parallel([partial(work, batch) for batch in batches], self.threads)
+        batches = self._batches()
+        for first in range(0, len(batches), self.threads):
+            some = enumerate(batches[first : first + self.threads])
+            yield from in_parallel([partial(work, own, k) for k, own in some], self.threads)
 
     def add_information(self, out: Floats) -> Floats:
         """Adds the information to the lower triangle of out, but for a block per item, returned."""

@@ -11,19 +11,11 @@ import oplm
 from oplm.arrays import starts
 from oplm.counts.moments import ConditionalMoments
 from oplm.counts.symmetric import SymmetricFunctions
-from oplm.counts.tally import Cells
 from oplm.factored import Factored
-from oplm.responses.booklets import Booklets
 
 from .. import oracles
 from ..cases import anchor_table, assert_loads_whole, assert_same_fit, untidy_answers
-
-
-def cells_of(booklets, cells):
-    """cells are (booklet, score, count)."""
-    booklet, score, count = (np.array(column) for column in zip(*cells, strict=True))
-    design = Booklets(starts([len(own) for own in booklets]), np.concatenate(booklets))
-    return Cells(design, booklet, 0 * booklet, score, 0 * booklet + 1, count.astype(float))
+from .cells import cells_of, enumerated_cells
 
 
 def test_small_models_equal_enumeration():
@@ -31,26 +23,13 @@ def test_small_models_equal_enumeration():
 
     @given(oracles.small_models(), st.integers(0, 999))
     def check(model, seed):
-        (scores, deltas), rng = model, np.random.default_rng(seed)
-        size, start = len(scores), starts([len(own) for own in scores])
-        booklets = [np.sort(rng.permutation(size)[: rng.integers(1, size + 1)]) for _ in range(4)]
-        cells, log_gammas = [], []
-        expected, information = np.zeros(start[-1]), np.zeros((start[-1], start[-1]))
-        for b, items in enumerate(booklets):
-            own = [scores[i] for i in items], [deltas[i] for i in items]
-            where = np.concatenate([np.arange(start[i], start[i + 1]) for i in items])
-            for score in np.unique(rng.choice(oracles.patterns(own[0])[1], 6)):
-                log_gamma, mean, cov = oracles.conditional_moments(*own, score)
-                cells.append((b, score, rng.uniform(0.5, 9)))
-                log_gammas.append(log_gamma)
-                expected[where] += cells[-1][2] * mean
-                information[np.ix_(where, where)] += cells[-1][2] * cov
-        moments = ConditionalMoments(start, np.concatenate(scores), cells_of(booklets, cells), True)
-        found = moments.evaluate(deltas := np.concatenate(deltas))
-        assert_allclose(found[0], log_gammas, atol=1e-10)
-        assert_allclose(found[1], expected, atol=1e-10)
-        upper = np.delete(np.arange(start[-1]), start[:-1])
-        assert_allclose(moments.information(deltas), information[np.ix_(upper, upper)], atol=1e-10)
+        scores, deltas = model
+        cells, *exact = enumerated_cells(scores, deltas, np.random.default_rng(seed))
+        start, deltas = starts([len(own) for own in scores]), np.concatenate(deltas)
+        moments = ConditionalMoments(start, np.concatenate(scores), cells, True)
+        found = *moments.evaluate(deltas), moments.information(deltas)
+        for one, other in zip(found, exact, strict=True):
+            assert_allclose(one, other, atol=1e-10)
         taken.append(1 - len(moments.rest) / len(cells))
 
     check()
@@ -60,6 +39,7 @@ def test_small_models_equal_enumeration():
 SCALES = {
     "binary": [[0, 1]],
     "gaps and ties": [[0, 1], [0, 1, 3], [0, 0, 2], [0, 1, 1, 2], [0, 1, 2, 3, 4, 5, 6]],
+    "short gaps and ties": [[0, 1, 2], [0, 2], [0, 0, 2], [0, 1, 1, 2]],
     "to 15": [[0, a] for a in (1, 2, 3, 7, 15)] + [[0, 4, 8], [0, 15, 30]],
     "one odd item": [[0, 2]] * 200 + [[0, 3]],
 }
@@ -77,17 +57,38 @@ SCALES = {
     ],
 )
 def test_random_models_equal_the_recursion(kind, items, spread, blanks):
+    assert_equals_the_recursion(kind, items, spread, blanks)
+
+
+@pytest.mark.parametrize(
+    ("kind", "items", "spread", "blanks", "in_panels"),
+    [
+        ("binary", 900, 1, 0, True),
+        ("binary", 900, 0, 0.05, True),  # All items are alike, so their errors add up.
+        ("short gaps and ties", 1200, 0.3, 0.02, True),
+        ("one odd item", 1005, 0.2, 0, False),  # The scores' parity shows at the highest frequency.
+    ],
+)
+def test_panels_on_a_very_long_test_equal_the_recursion(kind, items, spread, blanks, in_panels):
+    fourier = assert_equals_the_recursion(kind, items, spread, blanks, persons=12)
+    assert (len(fourier.by_panel.order) > len(fourier.order) / 4) == in_panels
+
+
+def assert_equals_the_recursion(kind, items, spread, blanks, persons=60):
     rng = np.random.default_rng(items)
     scores = [np.array(SCALES[kind][i % len(SCALES[kind])]) for i in range(items)]
     deltas = [a * rng.normal(0, spread) + (a > 0) * rng.normal(0, spread, len(a)) for a in scores]
     booklets, cells = [], []
-    for b, theta in enumerate(rng.normal(0, 1.5 * spread + 0.5, 60)):
+    for b, theta in enumerate(rng.normal(0, 1.5 * spread + 0.5, persons)):
         booklets.append(own := np.flatnonzero(rng.random(items) >= blanks))
         choices = [(scores[i] * theta - deltas[i] + rng.gumbel(size=len(deltas[i]))) for i in own]
         drawn = sum(scores[i][logits.argmax()] for i, logits in zip(own, choices, strict=True))
         top = sum(scores[i][-1] for i in own)
         nearly_extreme = [min(scores[i][-1] for i in own), top - min(scores[i][-1] for i in own)]
-        cells += [(b, s, 1 + b % 3) for s in np.unique([drawn, *nearly_extreme[: 2 * (b < 9)]])]
+        cells += [
+            (b, s, 1 + b % 3)
+            for s in np.unique([drawn, *nearly_extreme[: 2 * (b < 0.15 * persons)]])
+        ]
     arguments = starts([len(a) for a in scores]), np.concatenate(scores), cells_of(booklets, cells)
     fourier, recursion = ConditionalMoments(*arguments, True), SymmetricFunctions(*arguments)
     # The later points are too far from the first for its tilts.
@@ -98,6 +99,7 @@ def test_random_models_equal_the_recursion(kind, items, spread, blanks):
         assert_allclose(found[0], exact[0], atol=1e-10, rtol=1e-13)
         assert_allclose(found[1], exact[1], atol=1e-10)
     assert_allclose(fourier.information(moved), recursion.information(moved), atol=1e-9)
+    return fourier.fourier
 
 
 @pytest.fixture(scope="module")
@@ -152,6 +154,22 @@ def test_the_thread_count_changes_no_bit(method, untidy, monkeypatch):
     monkeypatch.setattr("oplm.counts.fourier.BATCH", 30)
     one, many = (oplm.calibrate(untidy, method=method, threads=n) for n in (1, 3))
     assert one.thresholds.equals(many.thresholds)
+
+
+def test_a_fit_with_panels_equals_one_without_on_any_threads(monkeypatch):
+    rng = np.random.default_rng(0)
+    frame = oplm.simulate(rng.normal(0, 0.7, (800, 1)), 150, seed=1).to_frame()
+    frame = frame.mask((rng.random(frame.shape) < 0.03) & (rng.random((150, 1)) < 0.3))
+    responses = oplm.Responses.from_wide(frame, weights=rng.integers(1, 4, 150))
+    monkeypatch.setattr("oplm.threads.WORK_PER_THREAD", 1)
+    one, many = (oplm.calibrate(responses, threads=n) for n in (1, 3))
+    assert one.thresholds.equals(many.thresholds)
+    statistics = oplm.mean_squares(one).select_dtypes("number")
+    monkeypatch.setattr("oplm.counts.fourier.LEAST_SD", np.inf)
+    plain = oplm.calibrate(responses)
+    assert not plain.thresholds.equals(one.thresholds), "The first fit used no panel."
+    assert_same_fit(one, plain)
+    assert_allclose(statistics, oplm.mean_squares(plain).select_dtypes("number"), atol=1e-8)
 
 
 def long_test(blanks, persons=400):

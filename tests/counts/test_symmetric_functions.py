@@ -11,19 +11,15 @@ from numpy.testing import assert_allclose
 import oplm
 from oplm.arrays import starts
 from oplm.counts import halving, symmetric
-from oplm.counts.tally import Cells
-from oplm.responses.booklets import Booklets
 
 from .. import oracles
+from .cells import cells_of, enumerated_cells
 
 
 def kernel_for(scores, booklets, cells):
     """cells are (booklet, score, count)."""
-    booklet, score, count = (np.array(column) for column in zip(*cells, strict=True))
-    design = Booklets(starts([len(own) for own in booklets]), np.concatenate(booklets))
-    tally = Cells(design, booklet, 0 * booklet, score, 0 * booklet + 1, count.astype(float))
     start = starts([len(own) for own in scores])
-    return symmetric.SymmetricFunctions(start, np.concatenate(scores), tally)
+    return symmetric.SymmetricFunctions(start, np.concatenate(scores), cells_of(booklets, cells))
 
 
 def upper_categories(scores):
@@ -53,22 +49,9 @@ def test_counts_and_information_equal_enumeration_over_booklets(model, steepness
     # Steep items put the scores of even a short test out of reach of one tilt.
     rng = np.random.default_rng(seed)
     deltas = [d + a * rng.normal(0, steepness) for a, d in zip(scores, deltas, strict=True)]
-    booklets = [
-        np.sort(rng.permutation(len(scores))[: rng.integers(1, len(scores) + 1)]) for _ in range(3)
-    ]
+    cells, log_gammas, expected, information = enumerated_cells(scores, deltas, rng)
     start = starts([len(own) for own in scores])
-    cells, log_gammas = [], []
-    expected, information = np.zeros(start[-1]), np.zeros((start[-1], start[-1]))
-    for b, items in enumerate(booklets):
-        own = [scores[i] for i in items], [deltas[i] for i in items]
-        where = np.concatenate([np.arange(start[i], start[i + 1]) for i in items])
-        for score in np.unique(rng.choice(oracles.patterns(own[0])[1], 6)):
-            log_gamma, mean, cov = oracles.conditional_moments(*own, score)
-            cells.append((b, score, rng.uniform(0.5, 9)))
-            log_gammas.append(log_gamma)
-            expected[where] += cells[-1][2] * mean
-            information[np.ix_(where, where)] += cells[-1][2] * cov
-    kernel = kernel_for(scores, booklets, cells)
+    kernel = symmetric.SymmetricFunctions(start, np.concatenate(scores), cells)
     try:
         found_log_gamma, found = kernel.evaluate(np.concatenate(deltas))
     except FloatingPointError:
@@ -76,12 +59,7 @@ def test_counts_and_information_equal_enumeration_over_booklets(model, steepness
         return
     assert_allclose(found_log_gamma, log_gammas, atol=1e-10)
     assert_allclose(found, expected, atol=1e-10)
-    upper = upper_categories(scores)
-    assert_allclose(
-        kernel.information(np.concatenate(deltas), ignore),
-        information[np.ix_(upper, upper)],
-        atol=1e-10,
-    )
+    assert_allclose(kernel.information(np.concatenate(deltas), ignore), information, atol=1e-10)
 
 
 def test_two_thousand_items_equal_thirty_digits_at_every_score():
