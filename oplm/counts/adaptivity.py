@@ -44,10 +44,12 @@ def _stops_after_a_failure(sample: NDArray) -> bool:
     last = len(sample) - 1 - given[::-1].argmax(axis=0)
     stopped = np.flatnonzero((last < len(sample) - 1) & given.any(axis=0))
     failed = sample[last[stopped], stopped] == 0
+    if not len(stopped) or failed.mean() < 0.97:
+        return False
     # Booklets end on hard items too, but there those who go on fail just as often.
     went_on = given & (np.arange(len(sample))[:, None] < last)
     chance = ((went_on & (sample == 0)).sum(axis=1) + 1) / (went_on.sum(axis=1) + 2)
-    return bool(len(stopped) and failed.mean() >= 0.97 and (1 - chance[last[stopped]]).sum() >= 12)
+    return bool((1 - chance[last[stopped]]).sum() >= 12)
 
 
 def _routed_by_a_cut(scores: NDArray, given: NDArray) -> bool:

@@ -51,7 +51,7 @@ class Model:
         scores = self.slopes(names)[:, None] * np.minimum(
             np.arange(sizes.max()), sizes[:, None] - 1
         )
-        refuse_high_scores(scores[sizes <= MAX_CATEGORIES], names[sizes <= MAX_CATEGORIES])
+        refuse_high_scores(scores * (sizes <= MAX_CATEGORIES)[:, None], names)
         return scores
 
     def slopes(self, names: pd.Index) -> Ints:

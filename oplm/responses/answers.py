@@ -105,15 +105,9 @@ class Answers:
                 "This analysis takes items of at most 127 categories, and the scale of a count "
                 "here is longer. Analyse the other items without the counts."
             )
-        return Blocks(
-            self.booklets.start,
-            self.booklets.items,
-            self.person_start,
-            self.code_start,
-            self.codes,
-            None if weights is None else self.in_booklet_order(weights),
-            share,
-        )
+        weights = None if weights is None else self.in_booklet_order(weights)
+        design = self.booklets.start, self.booklets.items, self.person_start, self.code_start
+        return Blocks(*design, self.codes, weights, share)
 
     def in_booklet_order(self, by_row: NDArray) -> NDArray:
         return by_row if self.rows is None else by_row[self.rows]
@@ -146,16 +140,8 @@ class Answers:
         chosen = None if weights is None else np.flatnonzero(self.in_booklet_order(weights))
         step = -(-(len(self) if chosen is None else len(chosen)) // persons)
         chosen = np.arange(0, len(self), step) if chosen is None else chosen[::step]
-        if len(self.booklets) == 1 and len(self.booklets.items) == item_count:
-            return self.block(0)[:, chosen]
-        booklet = np.searchsorted(self.person_start, chosen, "right") - 1
-        lengths = self.booklets.lengths[booklet]
-        person, position = np.repeat(np.arange(len(chosen)), lengths), runs(0 * lengths, lengths)
-        first = self.code_start[booklet] + chosen - self.person_start[booklet]
-        out = np.full((item_count, len(chosen)), NOT_GIVEN, self.codes.dtype)
-        out[self.booklets.items[self.booklets.start[booklet][person] + position], person] = (
-            self.codes[first[person] + position * self.sizes[booklet][person]]
-        )
+        out = np.full((item_count, len(chosen)), NOT_GIVEN, np.int8)
+        self.blocks().write_persons(chosen, out)
         return out
 
     def only(self, wanted: Bools) -> Answers:

@@ -188,6 +188,11 @@ class Column:
         return typed[position[self.cells.astype(np.int64) + 128]]
 
 
+def have_the_same_codes(columns: Sequence[Column]) -> bool:
+    codes = columns[0].counts.keys()
+    return all(column.counts.keys() == codes for column in columns)
+
+
 def tallies(histogram: Ints) -> list[dict[int, int]]:
     """Each row's counts by small number, from a histogram as the kernels fill it."""
     histogram = histogram[:, 1:]

@@ -8,8 +8,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Bools, Bytes, Floats, Ints
+from ..arrays import Bytes, Ints
 from ..messages import CATEGORIES, KEY, Message
 from ..phrases import listing, named
 from .association import ENOUGH_ANSWERS, Association
@@ -31,15 +32,6 @@ def may_be_options(notes: Iterable[str]) -> bool:
     return any(_IF_OPTIONS in note or note == RANKS for note in notes)
 
 
-def by_category(sample: Bytes, values: Floats | None = None, categories: int = 1) -> np.ndarray:
-    """The number of persons by item and category, or the sum of their values."""
-    size = 1 + max(categories, int(sample.max(initial=0)) + 1)
-    # Each item has a bin for its blanks, and then one per category.
-    bins = np.arange(len(sample))[:, None] * size + 1 + np.maximum(sample, -1)
-    weights = None if values is None else values.ravel()
-    return np.bincount(bins.ravel(), weights, len(sample) * size).reshape(-1, size)[:, 1:]
-
-
 def are_ranks(sample: Bytes) -> bool:
     """Whether nearly all persons give each of the same categories once."""
     if not 3 <= len(sample) <= int(sample.max(initial=0)) + 1:
@@ -49,11 +41,9 @@ def are_ranks(sample: Bytes) -> bool:
     return bool(len(ranked) >= ENOUGH_ANSWERS and ranked.mean() > 0.9)
 
 
-def on_options(
-    sample: Bytes, association: Association, items: np.ndarray, names: Sequence[Hashable]
-) -> str | None:
+def on_options(association: Association, items: Ints, names: Sequence[Hashable]) -> str | None:
     """A note if these items, or some of them, act as multiple choice that has not been scored."""
-    if _commonest_acts_as_key(sample[items], association.typical):
+    if _commonest_acts_as_key(association, items):
         return Message(
             "The items agree better in who gave the commonest answer than in who gave a high "
             "code. ",
@@ -61,9 +51,9 @@ def on_options(
         )
     if not association.typical >= 0.15:
         return None
-    peak = _peaks(sample, association, items)
+    peak = _peaks(association, items)
     # One odd item has a peak too, and a code for "don't know" makes one of the code before it.
-    if len(np.unique(peak[peak >= 0])) < 2:
+    if len({*peak.tolist()} - {-1}) < 2:
         return None
     return Message(
         f"On {named('item', [names[i] for i in items[peak >= 0]])}, a code inside the scale goes "
@@ -72,9 +62,8 @@ def on_options(
     )
 
 
-def _commonest_acts_as_key(sample: Bytes, typical: float) -> bool:
-    """`typical` is the items' median correlation with the rest, with the codes as they are."""
-    count = by_category(sample)
+def _commonest_acts_as_key(association: Association, items: Ints) -> bool:
+    count = association.counts(items)
     mode, used = count.argmax(axis=1), count > 0
     low, high = used.argmax(axis=1), count.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
     inside = (low < mode) & (mode < high)
@@ -87,13 +76,16 @@ def _commonest_acts_as_key(sample: Bytes, typical: float) -> bool:
         return False
     # A rare lowest code may stand for skipping, which would relate the items in any scoring.
     skips = count[:, 0].sum() < 0.05 * count.sum()
-    if typical > _BEYOND_ANY_KEY and not skips:
+    if association.typical > _BEYOND_ANY_KEY and not skips:
         return False
-    given = sample >= int(skips)
-    as_ordered = Association(sample, given).typical
-    keyed = Association(sample == mode[:, None], given)
+    sample = association.sample[items]
+
+    def scored(scores: NDArray) -> Association:
+        return Association(scores.view(np.int8) | -(sample < int(skips)).view(np.int8))
+
+    as_ordered, keyed = scored(sample).typical, scored(sample == mode[:, None])
     # Some persons favour the ends of any rating scale, which also relates the commonest answers.
-    by_style = Association((sample == low[:, None]) | (sample == high[:, None]), given).typical
+    by_style = scored((sample == low[:, None]) | (sample == high[:, None])).typical
     if not np.isfinite([keyed.typical, as_ordered, by_style]).all():
         return False
     rival = max(as_ordered, by_style)
@@ -101,18 +93,10 @@ def _commonest_acts_as_key(sample: Bytes, typical: float) -> bool:
     return keyed.typical > max(1.1 * rival, rival + error / 2, 0.15)
 
 
-def standard_rest(rest: Floats, given: Bools) -> Floats:
-    """The rest scores in units of their SD over all answers, and 0 where there is no answer."""
-    rest = rest * given
-    count = max(int(given.sum()), 1)
-    return rest / np.sqrt(max(np.vdot(rest, rest) / count - (rest.sum() / count) ** 2, 1e-12))
-
-
-def _peaks(sample: Bytes, association: Association, items: np.ndarray) -> Ints:
+def _peaks(association: Association, items: Ints) -> Ints:
     """By item, the category whose choosers outscore those below and those above it, or -1."""
-    sample = sample[items]
-    rest = standard_rest(association.rest(items) * association.sign[items, None], sample >= 0)
-    count, total = by_category(sample), by_category(sample, rest)
+    count = association.counts(items)
+    total = association.rest_sums(items) * association.sign[items, None]
     mean, stands_out = total / np.maximum(count, 1), np.ones(count.shape, bool)
     least = _PEAK_Z + (len(items) > 50)  # Many items give chance more tries.
     for step in (1, -1):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Bytes, Floats
 from ..messages import ITEMS, Message, Option
@@ -14,9 +14,9 @@ from ..phrases import listing, named
 from .answers import Answers
 from .association import Association, sample_size
 from .coding import Coding
-from .columns import Column
+from .columns import Column, have_the_same_codes
 from .derived import bands, recodings
-from .orders import RANKS, USE_KEY, are_ranks, by_category, on_labels, on_options, standard_rest
+from .orders import RANKS, USE_KEY, are_ranks, on_labels, on_options
 from .roles.names import fit_pattern
 from .scale import one_or_all
 
@@ -38,9 +38,9 @@ class Suspicion:
         self.columns, self.codings, self.weighted = columns, codings, weights is not None
         self.names = [column.name for column in columns]
         self.fits = fit_pattern(self.names)
-        self.alike = all(column.counts.keys() == columns[0].counts.keys() for column in columns)
+        self.alike = have_the_same_codes(columns)
         self.sample: Bytes = answers.sample(len(columns), sample_size(len(columns)), weights)
-        self.association = Association(self.sample, self.sample >= 0)
+        self.association = Association(self.sample)
         self.ranks = are_ranks(self.sample)
 
     def about_items(self, judged: bool) -> dict[Hashable, str]:
@@ -113,18 +113,15 @@ class Suspicion:
 
     def _copies(self) -> Iterator[tuple[int, int]]:
         """Each column that repeats an earlier one or its reverse beyond chance, and that one."""
-        z = self.association.standard
-        fingerprint = np.abs(z @ np.cos(np.arange(z.shape[1], dtype=np.float32) ** 1.5))
-        order = np.argsort(fingerprint, kind="stable")
-        close = (np.diff(fingerprint[order]) < 1e-3) & (fingerprint[order][1:] > 0)
-        if not close.any():
-            return
-        pairs = np.sort([order[:-1][close], order[1:][close]], axis=0)
-        one, other = z[pairs[0]], z[pairs[1]]
-        varied = np.minimum((one > 0).sum(axis=1), (one < 0).sum(axis=1)) >= _MANY_ANSWERS
-        gap = np.minimum(np.abs(one - other).max(axis=1), np.abs(one + other).max(axis=1))
-        for first, second in pairs.T[varied & (gap < 1e-4)].tolist():
-            yield second, first
+        kernel = self.association.kernel
+        probe = np.cos(np.arange(self.sample.shape[1], dtype=np.float32) ** 1.5)
+        ranked = sorted((abs(own), i) for i, own in enumerate(kernel.products(probe).tolist()))
+        for (low, i), (high, k) in pairwise(ranked):
+            if high > 0 and high - low < 1e-3:
+                one, other = kernel.standard(min(i, k)), kernel.standard(max(i, k))
+                varied = min((one > 0).sum(), (one < 0).sum()) >= _MANY_ANSWERS
+                if varied and min(np.abs(one - other).max(), np.abs(one + other).max()) < 1e-4:
+                    yield max(i, k), min(i, k)
 
     def about_codes(self, notes: list[str]) -> Iterator[str]:
         """Notes on numbers that do not act as ordered categories, unless `notes` have the same."""
@@ -145,26 +142,27 @@ class Suspicion:
                 f"rest is {typical:.2f}). ",
                 USE_KEY,
             )
-        elif note := on_options(self.sample, self.association, items, self.names):
+        elif note := on_options(self.association, items, self.names):
             yield note
         elif typical >= 0.15 and "missing" not in proposed:
             yield from self._odd_ends(items, scale)
 
     def _odd_ends(self, items: np.ndarray, scale: list) -> Iterator[str]:
         """Codes at an end of the scale whose choosers are less extreme than the next code's."""
-        size, sample = len(scale), self.sample[items]
-        turned = np.array([self.codings[i].reverse for i in items])[:, None]
-        rest = standard_rest(self.association.rest(items) * np.where(turned, -1, 1), sample >= 0)
-        count, total = by_category(sample, None, size), by_category(sample, rest, size)
-        count = np.where(turned, count[:, ::-1], count)
-        total = np.where(turned, total[:, ::-1], total)
-        for side, direction in (("lower", 1), ("higher", -1)):
-            ordered = count[:, ::direction], direction * total[:, ::direction]
-            steps = {n: _step_down(*ordered, n) for n in range(1, min(3, size - 2) + 1)}
-            width = min(steps, key=lambda n: steps[n][0])
-            pooled, by_item = steps[width]
+        size, seen = len(scale), self.association.counts(items)[:, : len(scale)]
+        count, total = both = np.zeros((2, len(items), size))
+        both[:, :, : seen.shape[1]] = seen, self.association.rest_sums(items)[:, :size]
+        if turned := [k for k, i in enumerate(items.tolist()) if self.codings[i].reverse]:
+            count[turned], total[turned] = count[turned, ::-1], -total[turned, ::-1]
+        # The second axis has the scale and its mirror image, in which the lowest code is last.
+        both = np.stack([both, both[:, :, ::-1] * np.array([1, -1])[:, None, None]], axis=1)
+        found = _steps_down(both[0], both[1], min(3, size - 2))
+        sides = ("lower", "higher"), (1, -1)
+        for pooled, by_width, side, direction in zip(*found, *sides, strict=True):
+            width = int(pooled.argmin()) + 1
             codes, neighbour = sorted(scale[::direction][-width:]), scale[::direction][-width - 1]
-            if pooled < -CLEARLY and not set(codes) & set(self.codings[items[0]].omitted):
+            if pooled[width - 1] < -CLEARLY and not {*codes} & {*self.codings[items[0]].omitted}:
+                by_item = by_width[:, width - 1]
                 concerned = [self.names[i] for i in items[by_item < -2]]
                 proposal = one_or_all(codes)
                 if (by_item > 2).any() and not (proposal := dict.fromkeys(concerned, proposal)):
@@ -178,17 +176,19 @@ class Suspicion:
                 )
 
 
-def _step_down(count: NDArray, total: Floats, width: int) -> tuple[float, Floats]:
-    """How far the last `width` categories score above the one before: pooled z, and z by item.
+def _steps_down(count: Floats, total: Floats, most: int) -> tuple[Floats, Floats]:
+    """How far the last categories score above the one before them: pooled z, and z by item.
 
-    `count` and `total` have the persons and their summed standard scores, by item and category.
+    `count` and `total` have the persons and their summed standard scores, with the items and the
+    categories on the last two axes. The results' last axis is for the last 1 to `most` categories.
     """
-    upper, lower = count[:, -width:].sum(axis=1), count[:, -width - 1]
-    difference = total[:, -width:].sum(axis=1) / np.maximum(upper, 1)
-    difference -= total[:, -width - 1] / np.maximum(lower, 1)
+    count, total = count[..., : -most - 2 : -1], total[..., : -most - 2 : -1]
+    upper, lower = count.cumsum(axis=-1)[..., :-1], count[..., 1:]
+    difference = total.cumsum(axis=-1)[..., :-1] / np.maximum(upper, 1)
+    difference -= total[..., 1:] / np.maximum(lower, 1)
     precision = upper * lower / np.maximum(upper + lower, 1)
-    pooled = precision @ difference / np.sqrt(max(precision.sum(), 1e-9))
-    return float(pooled), difference * np.sqrt(precision)
+    pooled = (precision * difference).sum(axis=-2) / np.sqrt(precision.sum(axis=-2) + 1e-9)
+    return pooled, difference * np.sqrt(precision)
 
 
 def note_on_items(reasons: dict[Hashable, str]) -> Iterator[str]:

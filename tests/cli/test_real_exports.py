@@ -77,7 +77,7 @@ def test_half_of_the_items_reversed_are_all_turned():
     signs = np.resize([1, -1], 20)[:, None]
     trait, agreeing = rng.normal(size=(2, 1000))
     values = signs * trait + 0.7 * agreeing + rng.normal(size=(20, 1000))
-    assert abs(Association(values, values < np.inf).sign @ signs[:, 0]) == 20
+    assert abs(Association.of_numbers(values).sign @ signs[:, 0]) == 20
 
 
 def test_a_covariate_with_a_plain_name_among_a_hundred_persons():

@@ -20,7 +20,7 @@ from ...messages import CATEGORIES, ITEMS, KEY, Message, Option
 from ...phrases import counted, listing, named
 from ..association import Association, sample_size
 from ..coding import MAX_CATEGORIES
-from ..columns import MANY_VALUES, Column, declared_order
+from ..columns import MANY_VALUES, Column, declared_order, have_the_same_codes
 from ..rules import Rules, cases
 from . import names as called
 from .listing import GIVEN
@@ -110,10 +110,7 @@ class Roles:
     def _plainly_items(self) -> bool:
         """The common case, told quickly: the same codes everywhere, under innocent names."""
         columns = self.columns
-        if any(column.values is not None for column in columns):
-            return False
-        codes = columns[0].counts.keys()
-        if any(column.counts.keys() != codes for column in columns):
+        if any(column.values is not None for column in columns) or not have_the_same_codes(columns):
             return False
         names = [column.name for column in columns]
         fits = fit_pattern(names)
@@ -359,7 +356,7 @@ class Roles:
             if not related:
                 columns = [c for c in self._open() if set(self.numbers[c]) <= codes]
                 scores = self._scores(columns, sample_size(len(columns)))
-                verdicts = Association(scores, np.isfinite(scores)).related().tolist()
+                verdicts = Association.of_numbers(scores).related().tolist()
                 related.update(zip(columns, verdicts, strict=True))
             return related.get(column, False)
 
