@@ -1,4 +1,4 @@
-"""Array types, and the two index idioms that ragged data need."""
+"""Array types, the two index idioms that ragged data need, and tables for the vector loops."""
 
 from __future__ import annotations
 
@@ -17,6 +17,13 @@ def starts(sizes: ArrayLike) -> Ints:
     out = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=out[1:])
     return out
+
+
+def aligned_table(rows: int, columns: int) -> Floats:
+    """An empty table that starts on a cache line, so that no vector of its rows straddles two."""
+    memory = np.empty(rows * columns + 7)
+    first = -memory.__array_interface__["data"][0] // 8 % 8
+    return memory[first : first + rows * columns].reshape(rows, columns)
 
 
 def runs(first: Ints, sizes: Ints) -> Ints:

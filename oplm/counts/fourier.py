@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.linalg import blas
 
-from ..arrays import Bools, Floats, Ints, starts
+from ..arrays import Bools, Floats, Ints, aligned_table, starts
 from ..kernels.listed import Lists
 from ..kernels.panels import HALF_WIDTH, LEAST_SD, Panels
 from ..kernels.transform import Transform
@@ -26,6 +26,7 @@ LOSS = 2.6
 WIDEST_SPACING = 3.0
 MOST_TILTS = 5_000  # on either side of the first
 BATCH = 2_048  # cells at most, unless there are more items
+CACHED_CELLS = 384  # whose rows of v stay in the cache
 PANEL_SPACING = 1.2  # in half widths: the ends of a panel interpolate poorly off the real axis
 PANEL_MARGIN = 1.3  # so that a cell need not leave its panel when the deltas move a little
 PANEL_CELL_COST = 25  # what a cell costs more in a panel, in categories tabulated at one tilt
@@ -218,6 +219,11 @@ class Fourier:
             some = enumerate(batches[first : first + self.threads])
             yield from in_parallel([partial(work, own, k) for k, own in some], self.threads)
 
+    def by_step(self, terms: Terms) -> Floats:
+        """The rows of psi for all categories but each item's first."""
+        out = aligned_table(len(self.upper), terms.psi.shape[1])
+        return terms.psi.take(self.upper, axis=0, out=out, mode="clip")
+
     def add_information(self, out: Floats) -> Floats:
         """Adds the information to the lower triangle of out, but for a block per item, returned."""
         if len(out) > MOST_STEPS_APART:
@@ -235,7 +241,7 @@ class Fourier:
         """The sum over the cells that have two items is that over all cells, less those over the
         cells that lack the one or the other, plus that over the cells that lack both.
         """
-        psi, count = terms.psi[self.upper], self.cells.weight[terms.cells]
+        psi, count = self.by_step(terms), self.cells.weight[terms.cells]
         lacking = np.zeros_like(psi) if terms.lacks else None
         self.lists.add_pairs(psi, terms.v, self.cells.booklet[terms.cells], count, out, lacking)
         if lacking is not None:
@@ -247,10 +253,13 @@ class Fourier:
 
 def centred_form(v: Floats, count: Floats) -> Floats:
     """The matrix that takes a row of psi to its centred rows, summed over cells with these v."""
-    rooted = v * np.sqrt(count)[:, None]
-    form = -(rooted.T @ rooted)
+    form, total, root = np.zeros((v.shape[1], v.shape[1])), np.zeros(v.shape[1]), np.sqrt(count)
+    for first in range(0, len(v), CACHED_CELLS):
+        some = slice(first, first + CACHED_CELLS)
+        rooted = v[some] * root[some, None]
+        form -= rooted.T @ rooted
+        total += root[some] @ rooted
     real, imaginary = np.arange(v.shape[1]).reshape(2, -1)
-    total = count @ v
     form[real, real] += total[real]
     form[imaginary, imaginary] -= total[real]
     form[real, imaginary] += total[imaginary]

@@ -100,7 +100,7 @@ def _products(fourier: Fourier, vectors: Floats, with_blocks: bool = False) -> l
     vectors = np.ascontiguousarray(vectors.T)
 
     def of_batch(terms: Terms) -> list[Floats]:
-        psi, count = terms.psi[fourier.upper], fourier.cells.weight[terms.cells]
+        psi, count = fourier.by_step(terms), fourier.cells.weight[terms.cells]
         cells = psi, terms.v, fourier.cells.booklet[terms.cells], count
         form, through = centred_form(terms.v, count) * terms.lacks, vectors @ psi * terms.lacks
         products, common = np.zeros_like(vectors), through @ form

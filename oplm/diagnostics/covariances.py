@@ -89,7 +89,7 @@ class _ByFourier:
 
     def __init__(self, fitted_counts: FittedCounts, fourier: Fourier) -> None:
         self.fourier, self.layout = fourier, fitted_counts.table.layout
-        self.batches = [terms._replace(psi=terms.psi[fourier.upper]) for terms in fourier.terms()]
+        self.batches = [terms._replace(psi=fourier.by_step(terms)) for terms in fourier.terms()]
 
     def add(self, item: int, cell: Ints, member: Ints, out: Floats) -> None:
         """Adds to `out`, by set and step. `cell` has the item's cells, in the order of `member`."""

@@ -52,33 +52,41 @@ VECTORIZED double multiply_chosen(double *out, double *size, const double *first
                                   const double *table, const int64_t *chosen, ptrdiff_t count,
                                   ptrdiff_t n)
 {
-    ptrdiff_t r = count & 1;
-    if (r) {
-        const double *row = table + 2 * n * chosen[0];
-        EACH(q, n) {
-            out[q] = first[q] * row[q] - first[n + q] * row[n + q];
-            out[n + q] = first[q] * row[n + q] + first[n + q] * row[q];
-        }
-        first = out;
-    } else if (!count) {
-        EACH(t, 2 * n) out[t] = first[t];
-    }
-    /* Two rows at a time halve the wait for the previous product. */
-    for (; r < count; r += 2, first = out) {
-        const double *one = table + 2 * n * chosen[r], *other = table + 2 * n * chosen[r + 1];
-        EACH(q, n) {
-            const double x = one[q] * other[q] - one[n + q] * other[n + q];
-            const double y = one[q] * other[n + q] + one[n + q] * other[q];
-            const double u = first[q], v = first[n + q];
-            out[q] = u * x - v * y;
-            out[n + q] = u * y + v * x;
-        }
-    }
     double sum[LANES] = {0}, absolute[LANES] = {0};
     for (ptrdiff_t q = 0; q < n; q += LANES) {
+        /* Two products, over the even and the odd rows, halve the wait for the previous factor. */
+        double u[LANES], v[LANES], x[LANES], y[LANES];
+        ptrdiff_t r = count & 1;
         EACH_LANE {
-            sum[l] += out[q + l];
-            absolute[l] += fabs(out[q + l]) + fabs(out[n + q + l]);
+            u[l] = first[q + l];
+            v[l] = first[n + q + l];
+            x[l] = 1;
+            y[l] = 0;
+        }
+        if (r) {
+            const double *row = table + 2 * n * chosen[0] + q;
+            EACH_LANE {
+                x[l] = row[l];
+                y[l] = row[n + l];
+            }
+        }
+        for (; r < count; r += 2) {
+            const double *one = table + 2 * n * chosen[r] + q;
+            const double *other = table + 2 * n * chosen[r + 1] + q;
+            EACH_LANE {
+                const double old_u = u[l], old_x = x[l];
+                u[l] = old_u * one[l] - v[l] * one[n + l];
+                v[l] = old_u * one[n + l] + v[l] * one[l];
+                x[l] = old_x * other[l] - y[l] * other[n + l];
+                y[l] = old_x * other[n + l] + y[l] * other[l];
+            }
+        }
+        EACH_LANE {
+            const double real = u[l] * x[l] - v[l] * y[l], imaginary = u[l] * y[l] + v[l] * x[l];
+            out[q + l] = real;
+            out[n + q + l] = imaginary;
+            sum[l] += real;
+            absolute[l] += fabs(real) + fabs(imaginary);
         }
     }
     *size = add_lanes(absolute);
@@ -89,10 +97,12 @@ VECTORIZED double multiply_chosen(double *out, double *size, const double *first
 VECTORIZED void add_to_chosen(double *total, double *table, const int64_t *chosen, ptrdiff_t count,
                               double factor, const double *x, ptrdiff_t n)
 {
-    for (ptrdiff_t r = -1; r < count; r++) {
-        double *row = r < 0 ? total : table + 2 * n * chosen[r];
-        for (ptrdiff_t t = 0; t < 2 * n; t += 2 * LANES) {
-            SIMD() for (int l = 0; l < 2 * LANES; l++) row[t + l] += factor * x[t + l];
+    for (ptrdiff_t t = 0; t < 2 * n; t += 2 * LANES) {
+        double term[2 * LANES];
+        SIMD() for (int l = 0; l < 2 * LANES; l++) total[t + l] += term[l] = factor * x[t + l];
+        for (ptrdiff_t r = 0; r < count; r++) {
+            double *row = table + 2 * n * chosen[r] + t;
+            SIMD() for (int l = 0; l < 2 * LANES; l++) row[l] += term[l];
         }
     }
 }
@@ -118,6 +128,12 @@ VECTORIZED void add_expected(double *E, double *rows, const double *total, doubl
             E[k] += p[k] * add_lanes(sum);
         }
     }
+}
+
+/* out = factor times a row */
+VECTORIZED void write_scaled(double *out, double factor, const double *x, ptrdiff_t n)
+{
+    EACH(t, 2 * n) out[t] = factor * x[t];
 }
 
 /* out = factor times the conjugate of the product of two rows */

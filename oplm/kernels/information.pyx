@@ -13,7 +13,7 @@ from .recursion cimport (
     Row, Test, backward, forward, margin, overlap, row_size, seal, start_forward,
 )
 from .spans cimport Scratch, Spans
-from .vector cimport APART, LANES, add_rows, mix, whole_lanes
+from .vector cimport APART, LANES, add_rows, add_scaled, aligned, gram_rows, mix, whole_lanes
 
 import numpy as np
 
@@ -97,7 +97,7 @@ cdef inline Py_ssize_t rows_needed(Py_ssize_t length) noexcept nogil:
 
 cdef void span_information(
     Spans spans, Py_ssize_t span, Scratch scratch, int thread, double* given_score,
-    double* weight, double* out,
+    double* lines, double* out,
 ) noexcept nogil:
     cdef Test test = scratch.test(thread)
     spans.load(span, &test)
@@ -119,11 +119,14 @@ cdef void span_information(
         scale = 1 / F[length].at[spans.cell_score[first + k]]
         for i in range(stride):
             given_score[k * stride + i] *= scale
+    memset(lines, 0, stride * sizeof(double))
+    add_rows(lines, stride, 1, &spans.cell_count[first], given_score, cells, stride)
     for i in range(steps):
-        for k in range(cells):
-            weight[k] = spans.cell_count[first + k] * given_score[k * stride + i]
-            out[i * stride + i] += weight[k]
-        add_rows(out + i * stride, i + 1, -1, weight, given_score, cells, stride)
+        out[i * stride + i] += lines[i]
+    for i in range(steps):
+        if i % 4 == 0:
+            gram_rows(lines, i, &spans.cell_count[first], given_score, cells, stride)
+        add_scaled(out + i * stride, -1, lines + i % 4 * stride, i + 1)
 
 
 cdef void add_block(
@@ -165,23 +168,23 @@ def add_information(Spans spans, const int64_t[::1] chosen, double[:, ::1] out, 
     cdef int64_t[:, ::1] step = np.empty((threads, sizes.max() + APART), np.int64)
     cdef double[::1] blocks = np.empty(offset[chosen.shape[0]] + LANES)
     cdef double[:, ::1] given_score = np.empty((threads, (cells * strides).max() + APART))
-    cdef double[:, ::1] weight = np.empty((threads, cells.max() + APART))
+    cdef double[:, ::1] lines = np.empty((threads, 4 * strides.max() + APART))
     cdef Py_ssize_t run = 1 + chosen.shape[0] // (64 * threads)
     for k in prange(
         chosen.shape[0], nogil=True, num_threads=threads, schedule="dynamic", chunksize=run
     ):
         thread = threadid()
         span_information(
-            spans, chosen[k], scratch, thread, &given_score[thread, 0], &weight[thread, 0],
-            &blocks[offset[k]],
+            spans, chosen[k], scratch, thread, aligned(&given_score[thread, 0]),
+            aligned(&lines[thread, 0]), aligned(&blocks[offset[k]]),
         )
     # Each thread has an equal area of the triangle, so every sum keeps the order of the spans.
     cdef int64_t[::1] edge = np.rint(size * np.linspace(0, 1, threads + 1) ** 0.5).astype(np.int64)
     for part in prange(threads, nogil=True, num_threads=threads):
         for k in range(chosen.shape[0]):
             add_block(
-                spans, chosen[k], &blocks[offset[k]], edge[part], edge[part + 1], &step[part, 0],
-                &out[0, 0], size,
+                spans, chosen[k], aligned(&blocks[offset[k]]), edge[part], edge[part + 1],
+                &step[part, 0], &out[0, 0], size,
             )
 
 

@@ -13,6 +13,8 @@ from .vector cimport add_rows, add_scaled
 
 import numpy as np
 
+from ..arrays import aligned_table
+
 
 def shorter_lists(const int64_t[::1] start, const int64_t[::1] items, Py_ssize_t item_count):
     """For each booklet its items, or those that it lacks if they are fewer.
@@ -73,7 +75,7 @@ cdef class Lists:
         """
         cdef Py_ssize_t cell, r, steps, n = psi.shape[1] // 2
         cdef int64_t[::1] step = np.empty(psi.shape[0], np.int64)
-        cdef double[::1] row = np.empty(2 * n)
+        cdef double[::1] row = aligned_table(1, 2 * n)[0]
         cdef bint pairs = out is not None, sums = centred_sums is not None
         with nogil:
             for cell in range(v.shape[0]):
@@ -101,9 +103,9 @@ cdef class Lists:
         cdef Py_ssize_t cell, k, r, steps, width = psi.shape[1], n = width // 2
         cdef double sign = -1 if lacks else 1
         cdef int64_t[::1] step = np.empty(psi.shape[0], np.int64)
-        cdef double[::1] weight = np.empty(psi.shape[0]), own = np.empty(width)
-        cdef double[::1] row = np.empty(width)
-        cdef double[:, ::1] listed = np.empty_like(psi)
+        cdef double[::1] weight = np.empty(psi.shape[0]), own, row
+        own, row = aligned_table(2, width)
+        cdef double[:, ::1] listed = aligned_table(psi.shape[0], width)
         with nogil:
             for cell in range(v.shape[0]):
                 steps = self.write_steps(booklet[cell], &step[0])
@@ -134,7 +136,7 @@ cdef class Lists:
         """
         cdef Py_ssize_t cell, j, own, steps, n = psi.shape[1] // 2
         cdef int64_t[::1] step = np.empty(psi.shape[0], np.int64)
-        cdef double[::1] row = np.empty(2 * n)
+        cdef double[::1] row = aligned_table(1, 2 * n)[0]
         cdef bint sums = centred_sums is not None
         with nogil:
             for cell in range(v.shape[0]):

@@ -24,7 +24,8 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from .vector cimport (
-    APART, add_chosen_rows, add_logs, add_rows, add_scaled, add_to_chosen_rows, dot, exp_in_place,
+    APART, add_chosen_rows, add_logs, add_rows, add_scaled, add_to_chosen_rows, aligned, dot,
+    exp_in_place,
 )
 
 import numpy as np
@@ -119,7 +120,7 @@ cdef class Panels:
         cdef Py_ssize_t m, items, i = 0
         cdef double* p
         cdef double* log_norm
-        room.p = &self.memory[thread, 0]
+        room.p = aligned(&self.memory[thread, 0])
         room.log_norm = room.p + NODES * self.categories
         room.W = room.log_norm + NODES * self.items
         room.C = room.W + NODES * self.items

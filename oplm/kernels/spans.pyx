@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from .categories cimport tilt_item
 from .recursion cimport forward, margin, row_size, seal
-from .vector cimport APART, whole_lanes
+from .vector cimport APART, LANES, aligned
 
 import numpy as np
 
@@ -158,7 +158,7 @@ cdef class Scratch:
     def __init__(self, threads, length, categories, widest, rows, doubles):
         self.length, self.categories, self.widest = length, categories, widest
         self.integers = np.empty((threads, 2 * (length + 1) + categories + APART), np.int64)
-        self.reals = np.zeros((threads, whole_lanes(categories) + doubles + APART))
+        self.reals = np.zeros((threads, categories + 2 * LANES + doubles + APART))
         words = rows * sizeof(Row) // sizeof(Py_ssize_t)
         self.headers = np.empty((threads, words + APART), np.intp)
 
@@ -174,8 +174,8 @@ cdef class Scratch:
     cdef Row* rows(self, Py_ssize_t thread, Py_ssize_t count, Py_ssize_t top) noexcept nogil:
         """Lays out rows for the scores 0 to top, each of row_size(top, widest) doubles."""
         cdef Row* rows = <Row*>&self.headers[thread, 0]
-        cdef double* at = &self.reals[thread, whole_lanes(self.categories)] + margin(self.widest)
+        cdef double* at = aligned(&self.reals[thread, self.categories + LANES])
         cdef Py_ssize_t k
         for k in range(count):
-            rows[k].at = at + k * row_size(top, self.widest)
+            rows[k].at = at + margin(self.widest) + k * row_size(top, self.widest)
         return rows

@@ -21,20 +21,24 @@ trust gets NaN, and its caller takes it elsewhere.
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, M_PI, NAN, ceil, cos, exp, fabs, log, sin, sqrt
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 from .fourier cimport (
     add_expected, add_to_chosen, conjugate_product, invert_rows, multiply_chosen, transform_items,
+    write_scaled,
 )
-from .vector cimport APART, LANES, add_logs, dot, exp_in_place, whole_lanes
+from .vector cimport APART, LANES, add_logs, aligned, dot, exp_in_place, fetch_soon, whole_lanes
 
 import numpy as np
+
+from ..arrays import aligned_table
 
 
 cdef enum:
     PARTS = 16  # fixed, so that the sums have one order whatever the threads
+    AHEAD = 4  # cells whose lists are on their way to the cache
     ATTEMPTS = 4  # values of N that are tried
     MOST_DOUBLES = 20_000_000  # in a table with a row per item
 
@@ -65,6 +69,11 @@ cdef struct Room:
     double* V
     double* memory
     Py_ssize_t size
+
+
+cdef inline Py_ssize_t remainder(int64_t number, Py_ssize_t N) noexcept nogil:
+    """Some processors divide several times as fast in 32 bits."""
+    return number % N if number >> 32 else <uint32_t>number % <uint32_t>N
 
 
 cdef inline bint is_prime(Py_ssize_t number) noexcept nogil:
@@ -172,6 +181,16 @@ cdef class Transform:
             total += by_item[self.listed[k]]
         return of_all - total if self.lacks[b] else total
 
+    cdef inline void fetch_ahead(self, Py_ssize_t cell) noexcept nogil:
+        """Cells come in the order of their scores, so their booklets' lists lie far apart."""
+        cdef const int64_t* own
+        if cell + 2 * AHEAD < self.booklet.shape[0]:
+            fetch_soon(&self.list_start[self.booklet[cell + 2 * AHEAD]])
+            own = &self.listed[0] + self.list_start[self.booklet[cell + AHEAD]]
+            fetch_soon(own)
+            if not self.lacks[self.booklet[cell]]:
+                fetch_soon(own + 16)
+
     def at_tilt(self, double theta, const int64_t[::1] booklets):
         """These booklets' log normalizers, and the mean and variance of the score on all items."""
         cdef Room* room = self.rooms
@@ -272,14 +291,14 @@ cdef class Transform:
         for q in range(N // 2 + 1):
             decay = 0
             for k in range(used):
-                decay += C[gap[k]] * (1 - room.circle[2 * (gap[k] * q % N)])
+                decay += C[gap[k]] * (1 - room.circle[2 * remainder(gap[k] * q, N)])
             if decay < DEPTH:
                 room.frequency[room.kept], room.kept = q, room.kept + 1
 
     cdef void write_phase(self, const Room* room, int64_t score, double* row) noexcept nogil:
         cdef Py_ssize_t q, k, n = room.n
         for q in range(n):
-            k = score * room.frequency[q] % room.N
+            k = remainder(score * room.frequency[q], room.N)
             row[q], row[n + q] = room.circle[2 * k], room.circle[2 * k + 1]
 
     cdef bint tabulate(self, Room* room) noexcept nogil:
@@ -358,6 +377,8 @@ cdef class Transform:
         self.find_reach(room, reach)
         for cell in range(first, stop):
             b, s = self.booklet[cell], self.score[cell]
+            if lacks:
+                self.fetch_ahead(cell)
             listed = self.list_start[b + 1] - self.list_start[b]
             left_out, work = max(left_out, listed if lacks else self.items - listed), work + listed
             if lacks or self.top[b] > reach[0] + reach[1]:
@@ -406,6 +427,7 @@ cdef class Transform:
                     room.shifted[n + q] = (
                         room.whole[n + q] * room.V[q] - room.whole[q] * room.V[n + q]
                     )
+            self.fetch_ahead(cell)
             b = self.booklet[cell]
             own, listed = &self.listed[0] + self.list_start[b], self.list_start[b + 1]
             listed -= self.list_start[b]
@@ -421,8 +443,8 @@ cdef class Transform:
             )
             if E != NULL:
                 add_to_chosen(room.total, room.sums, own, listed, self.count[cell] / F, room.V, n)
-            for q in range(2 * n if v != NULL else 0):
-                v[2 * n * (cell - first) + q] = room.V[q] / F
+            if v != NULL:
+                write_scaled(v + 2 * n * (cell - first), 1 / F, room.V, n)
         if E != NULL:
             if not lacks:
                 memset(room.total, 0, 2 * n * sizeof(double))
@@ -463,8 +485,8 @@ cdef class Transform:
             raise MemoryError()
         n = room.n
         results = (
-            np.empty((self.categories, 2 * n)),
-            np.empty((self.batch_start[batch + 1] - first, 2 * n)),
+            aligned_table(self.categories, 2 * n),
+            aligned_table(self.batch_start[batch + 1] - first, 2 * n),
             np.empty(((np.diff(self.start) - 1) ** 2).sum()),
         )
         cdef double[:, ::1] psi = results[0], v = results[1]
@@ -487,8 +509,3 @@ cdef class Transform:
                         )
                         place += 1
         return results
-
-
-cdef inline double* aligned(double* memory) noexcept nogil:
-    """The first address from here on at which a row of lanes starts a cache line."""
-    return memory + (-(<size_t>memory // sizeof(double))) % LANES

@@ -37,6 +37,22 @@
 
 static inline ptrdiff_t whole_lanes(ptrdiff_t n) { return (n + LANES - 1) & ~(ptrdiff_t)(LANES - 1); }
 
+/* The first address from here on that starts a cache line, at most LANES - 1 further on. A vector
+ * that straddles two lines takes twice as long to load. */
+static inline double *aligned(double *memory)
+{
+    return memory + (0 - (uintptr_t)memory / sizeof(double)) % LANES;
+}
+
+/* Asks the processor for the two cache lines from x on, without waiting for them. */
+static inline void fetch_soon(const void *x)
+{
+#ifdef __GNUC__
+    __builtin_prefetch(x);
+    __builtin_prefetch((const void *)((uintptr_t)x + 64));
+#endif
+}
+
 /* out[t] = sum over j < m of p[j] row[t + stride a[j]], for t < n */
 VECTORIZED void mix(double *out, const double *row, ptrdiff_t n, const double *p,
                     const int64_t *a, ptrdiff_t m, ptrdiff_t stride)

@@ -7,6 +7,8 @@ cdef extern from "vector.h" nogil:
         APART
 
     Py_ssize_t whole_lanes(Py_ssize_t n)
+    double* aligned(double* memory)
+    void fetch_soon(const void* x)
     void mix(double* out, const double* row, Py_ssize_t n, const double* p, const int64_t* a,
              Py_ssize_t m, Py_ssize_t stride)
     void add_shifted_dots(double* out, const double* x, const double* row, Py_ssize_t n,
