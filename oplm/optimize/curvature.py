@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from ..arrays import Floats
 from ..factored import Factored, block_diagonal, entries_of, whitening
-from ..matrices import mirror_lower, scale_both_ways
+from ..matrices import inverse_from_factor, scale_both_ways
 from ..threads import blas_threads
 from .objective import Objective, Point
 
@@ -31,7 +31,8 @@ def _scaled(objective: Objective, point: Point) -> tuple[Floats, Floats]:
 class Curvature:
     def __init__(self, objective: Objective, point: Point, damping: float = 0) -> None:
         matrix, self.unit = _scaled(objective, point)
-        matrix[np.diag_indices_from(matrix)] += damping
+        if damping:
+            matrix[np.diag_indices_from(matrix)] += damping
         with blas_threads(len(matrix)):
             self.factor, failed = lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
         self.singular = bool(failed) or not np.diag(self.factor).min() ** 2 > SINGULAR
@@ -41,10 +42,9 @@ class Curvature:
 
     def into_inverse(self) -> Floats:
         """A covariance of the parameters, right under any origin. Uses up the factor."""
-        with blas_threads(len(self.factor)):
-            inverse = lapack.dpotri(self.factor, lower=True, overwrite_c=True)[0]
+        inverse = inverse_from_factor(self.factor)
         del self.factor
-        scale_both_ways(mirror_lower(inverse), self.unit)
+        scale_both_ways(inverse, self.unit)
         return inverse.T
 
 
