@@ -115,16 +115,20 @@ def tally(responses: Responses, scores: Ints, groups: Ints | None = None) -> Tal
         if answers.in_bytes
         else long_tally(responses, scores)
     )
-    cells, _ = gather_cells(responses, total, groups)
+    cells, _ = gather_cells(responses, total, groups, by_person=False)
     return Tally(persons, weight, cells.take(cells.persons > 0))
 
 
 def gather_cells(
-    responses: Responses, total: NDArray[np.int32], groups: Ints | None
+    responses: Responses, total: NDArray[np.int32], groups: Ints | None, by_person: bool = True
 ) -> tuple[Cells, Ints]:
-    """The cells of these scores, and each person's cell. Persons are in booklet order."""
+    """The cells of these scores, and each person's cell. Persons are in booklet order.
+
+    Without `by_person`, the second may be empty.
+    """
     answers = responses.answers
-    cell_of, booklet, score, members = kernel.score_cells(answers.person_start, total)
+    by_person |= groups is not None or responses.weights is not None
+    cell_of, booklet, score, members = kernel.score_cells(answers.person_start, total, by_person)
     group = np.zeros_like(score)
     if groups is not None:
         size, count = len(score), int(groups.max()) + 1

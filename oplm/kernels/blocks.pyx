@@ -36,7 +36,7 @@ cdef class Blocks:
                     )
                 first, seen, index = first + size, seen + size, index + 1
 
-    def write_persons(self, const int64_t[::1] chosen, int8_t[:, ::1] out):
+    def write_persons(self, const int64_t[:] chosen, int8_t[:, ::1] out):
         """Writes the answers of these persons, whose positions rise, to a column of out each."""
         cdef Py_ssize_t index, k, t, first, stop = 0
         cdef const int8_t* x

@@ -104,16 +104,42 @@ VECTORIZED ptrdiff_t count_code(const int8_t *x, ptrdiff_t n, int8_t code)
     return count;
 }
 
+/* As count_code, and adds score to the sum of each person with that code. Meanwhile it asks for the
+ * bytes from later on, which the caller reads next. */
+VECTORIZED ptrdiff_t count_and_score(uint8_t *sum, const int8_t *x, ptrdiff_t n, int8_t code,
+                                     uint8_t score, const int8_t *later)
+{
+    uint8_t lanes[64] = {0};
+    uint16_t count = 0;
+    ptrdiff_t t = 0;
+    for (; t + 64 <= n; t += 64) {
+        fetch_soon(later + t);
+        SIMD() for (int l = 0; l < 64; l++) {
+            const uint8_t chose = -(uint8_t)(x[t + l] == code);
+            lanes[l] -= chose;
+            sum[t + l] += score & chose;
+        }
+    }
+    for (int l = 0; l < 64; l++) count += lanes[l];
+    for (; t < n; t++) {
+        count += x[t] == code;
+        sum[t] += x[t] == code ? score : 0;
+    }
+    return count;
+}
+
+/* Adds the sums to the totals, and clears them. */
+VECTORIZED void carry_sums(int32_t *total, uint8_t *sum, ptrdiff_t n)
+{
+    SIMD() for (ptrdiff_t t = 0; t < n; t++) total[t] += sum[t];
+    memset(sum, 0, n);
+}
+
 VECTORIZED double weigh_code(const int8_t *x, const double *weight, ptrdiff_t n, int8_t code)
 {
     double sum = 0;
     SIMD(reduction(+ : sum)) for (ptrdiff_t t = 0; t < n; t++) sum += weight[t] * (x[t] == code);
     return sum;
-}
-
-VECTORIZED void score_code(int32_t *total, const int8_t *x, ptrdiff_t n, int8_t code, int32_t score)
-{
-    SIMD() for (ptrdiff_t t = 0; t < n; t++) total[t] += score & -(int32_t)(x[t] == code);
 }
 
 /* Widens range[0..1] to hold every x but INT8_MIN, which marks an empty cell. */
@@ -138,15 +164,6 @@ VECTORIZED void add_to_given(int8_t *x, ptrdiff_t n, int8_t amount)
 VECTORIZED void flag_given(uint8_t *flags, const int8_t *x, ptrdiff_t n, uint8_t bit)
 {
     SIMD() for (ptrdiff_t t = 0; t < n; t++) flags[t] |= bit & -(uint8_t)(x[t] >= 0);
-}
-
-/* Asks the processor for the two cache lines from x on, without waiting for them. */
-static inline void fetch_soon(const int8_t *x)
-{
-#ifdef __GNUC__
-    __builtin_prefetch(x);
-    __builtin_prefetch((const void *)((uintptr_t)x + 64));
-#endif
 }
 
 #endif

@@ -12,8 +12,9 @@ cdef extern from "bytes.h" nogil:
                    Py_ssize_t rows, Py_ssize_t columns)
     Py_ssize_t count_code(const int8_t* x, Py_ssize_t n, int8_t code)
     double weigh_code(const int8_t* x, const double* weight, Py_ssize_t n, int8_t code)
-    void score_code(int32_t* total, const int8_t* x, Py_ssize_t n, int8_t code, int32_t score)
+    Py_ssize_t count_and_score(uint8_t* sum, const int8_t* x, Py_ssize_t n, int8_t code,
+                               uint8_t score, const int8_t* later)
+    void carry_sums(int32_t* total, uint8_t* sum, Py_ssize_t n)
     void widen_range(int8_t* bounds, const int8_t* x, Py_ssize_t n)
     void add_to_given(int8_t* x, Py_ssize_t n, int8_t amount)
-    void fetch_soon(const int8_t* x)
     void flag_given(uint8_t* flags, const int8_t* x, Py_ssize_t n, uint8_t bit)

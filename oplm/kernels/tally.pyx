@@ -1,16 +1,18 @@
 """Sufficient statistics: the category counts, each person's score, and the persons per cell."""
 
 from cython.parallel cimport prange
-from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
+from libc.string cimport memset
 
-from .blocks cimport Blocks, Tile
-from .bytes cimport count_code, score_code, weigh_code
+from .blocks cimport TILE, Blocks, Tile
+from .bytes cimport carry_sums, count_and_score, weigh_code
 
 import numpy as np
 
 
 cdef enum:
     PARTS = 8  # fixed, so that weights are added in one order whatever the threads
+    BYTE = 255
     VECTOR_GAIN = 16  # persons per category from which a vector pass per category pays
 
 
@@ -18,13 +20,28 @@ cdef inline bint pays_to_vectorize(Py_ssize_t persons, Py_ssize_t categories) no
     return categories <= 12 and persons >= VECTOR_GAIN * categories
 
 
+cdef inline int32_t rise_of(const int32_t* a, Py_ssize_t categories) noexcept nogil:
+    """The most by which an item's scores exceed its first; more than a byte if one is lower."""
+    cdef int32_t rise = 0
+    cdef Py_ssize_t j
+    for j in range(1, categories):
+        rise = max(rise, a[j] - a[0] if a[j] >= a[0] else BYTE + 1)
+    return rise
+
+
 cdef void tally_tile(
     Tile tile, const int32_t* a, Py_ssize_t width, int32_t* total, int64_t* count, double* y
 ) noexcept nogil:
     """Adds to total, and to count and y unless they are NULL. Tables have width columns."""
     cdef Py_ssize_t k, t, j, row, found, n = tile.persons
-    cdef int32_t lowest = 0
+    cdef int32_t rise, lowest = 0, held = 0
     cdef const int8_t* x
+    cdef const int8_t* later
+    # The scores add up in bytes, which a vector holds most of, for as long as none can overflow.
+    cdef uint8_t sums[TILE]
+    cdef bint vectorized = pays_to_vectorize(n, width)
+    if vectorized:
+        memset(sums, 0, n)
     cdef bint alone = n == 1 and count != NULL and y == NULL
     for k in range(tile.length if alone else 0):
         row = tile.items[k] * width + tile.codes[k * tile.stride]
@@ -33,17 +50,20 @@ cdef void tally_tile(
     for k in range(0 if alone else tile.length):
         x = tile.codes + k * tile.stride
         row = tile.items[k] * width
-        if pays_to_vectorize(n, width):
-            lowest += a[row]
+        rise = rise_of(a + row, width) if vectorized else BYTE + 1
+        if rise <= BYTE:
+            if held + rise > BYTE:
+                carry_sums(total, sums, n)
+                held = 0
+            lowest, held = lowest + a[row], held + rise
+            later = x + tile.stride if k + 1 < tile.length else x
             for j in range(1, width):
-                if a[row + j] != a[row]:
-                    score_code(total, x, n, <int8_t>j, a[row + j] - a[row])
-            if count != NULL:
-                count[row] += n
-                for j in range(1, width):
-                    found = count_code(x, n, <int8_t>j)
+                found = count_and_score(sums, x, n, <int8_t>j, a[row + j] - a[row], later)
+                if count != NULL:
                     count[row + j] += found
                     count[row] -= found
+            if count != NULL:
+                count[row] += n
             if y != NULL:
                 for j in range(width):
                     y[row + j] += weigh_code(x, tile.weights, n, <int8_t>j)
@@ -54,6 +74,8 @@ cdef void tally_tile(
                     count[row + x[t]] += 1
                 if y != NULL:
                     y[row + x[t]] += tile.weights[t]
+    if held:
+        carry_sums(total, sums, n)
     if lowest:
         for t in range(n):
             total[t] += lowest
@@ -88,25 +110,29 @@ def tally(Blocks blocks, const int32_t[:, ::1] a, int threads, bint counting=Tru
     return scores, counts, sums.sum(axis=0) if weighing else counts.astype(np.float64)
 
 
-def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
+def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores, bint by_person=True):
     """Numbers the distinct scores of each booklet, in rising order.
 
-    Returns each person's cell, and each cell's booklet, score and persons.
+    Returns each person's cell if `by_person`, and each cell's booklet, score and persons.
     """
     cdef Py_ssize_t b, t, s, cells = 0, persons = scores.shape[0]
-    cdef int32_t low, high
-    cdef int64_t[::1] number = np.empty(int(np.ptp(scores)) + 1 if persons else 0, np.int64)
+    cdef int32_t low, high, lowest = 0, highest = -1
+    if persons:
+        lowest, highest = np.asarray(scores).min(), np.asarray(scores).max()
+    cdef int64_t[::1] number = np.empty(highest - lowest + 1, np.int64)
     most = min(persons, len(number) * (len(person_start) - 1))
-    result = np.empty(persons, np.int64), np.empty((3, most), np.int64)
+    result = np.empty(persons * by_person, np.int64), np.empty((3, most), np.int64)
     cdef int64_t[::1] cell_of = result[0], booklet, score, members
     booklet, score, members = result[1]
     with nogil:
         for b in range(person_start.shape[0] - 1):
             if person_start[b] == person_start[b + 1]:
                 continue
-            low = high = scores[person_start[b]]
-            for t in range(person_start[b], person_start[b + 1]):
-                low, high = min(low, scores[t]), max(high, scores[t])
+            low, high = lowest, highest
+            if person_start[b + 1] - person_start[b] < 4 * number.shape[0]:
+                low = high = scores[person_start[b]]
+                for t in range(person_start[b], person_start[b + 1]):
+                    low, high = min(low, scores[t]), max(high, scores[t])
             for s in range(high - low + 1):
                 number[s] = 0
             for t in range(person_start[b], person_start[b + 1]):
@@ -116,7 +142,7 @@ def score_cells(const int64_t[::1] person_start, const int32_t[::1] scores):
                     booklet[cells], score[cells], members[cells] = b, low + s, number[s]
                     number[s] = cells
                     cells += 1
-            for t in range(person_start[b], person_start[b + 1]):
+            for t in range(person_start[b], person_start[b + 1] * by_person):
                 cell_of[t] = number[scores[t] - low]
     return result[0], *result[1][:, :cells].copy()
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Ints, runs, starts
+from ..kernels.booklets import sum_by_booklet
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,9 @@ class Booklets:
         """Each booklet's sum of a number per item."""
         if len(by_item) and by_item.min() == by_item.max():
             return self.lengths * by_item[0]
-        values = np.append(by_item.take(self.items), 0)
-        return np.where(self.lengths > 0, np.add.reduceat(values, self.start[:-1]), 0)
+        whole = by_item.dtype.kind != "f"
+        values = np.ascontiguousarray(by_item, np.int64 if whole else np.float64)
+        return sum_by_booklet(values, self.start, self.items)
 
     def sum_by_item(self, by_booklet: NDArray, item_count: int) -> NDArray:
         """Each item's sum of a number per booklet."""
