@@ -5,11 +5,25 @@ from __future__ import annotations
 import math
 import textwrap
 from html import escape
+from typing import Any
 
 import pandas as pd
+from pandas.arrays import NumpyExtensionArray
 
 WIDTH = 80
 UNBROKEN = "\u2423"  # stands for a space at which a paragraph must not break
+
+
+def frame_of(names: pd.Index, *columns: Any) -> pd.DataFrame:
+    """A DataFrame that takes over these arrays, which are equally long."""
+    inferred = any(own.dtype == object or isinstance(own, NumpyExtensionArray) for own in columns)
+    if inferred or not hasattr(pd.DataFrame, "_from_arrays"):
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
+    # The usual way's checks take a twentieth of a small fit. The shortcut is private to pandas.
+    rows = pd.RangeIndex(len(columns[0]))
+    return pd.DataFrame._from_arrays(
+        [*columns], names.copy(deep=True), rows, verify_integrity=False
+    )
 
 
 def printable(text: str) -> str:

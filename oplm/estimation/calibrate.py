@@ -172,6 +172,7 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
     weighted = not np.array_equal(problem.complete.weight, problem.complete.persons)
     routing = None if responses is None else routing_of(responses)
     survey = None if responses is None else responses.survey
+    variables = source.variables if isinstance(source, Totals) else tuple(source.persons.columns)
     free_origin = constraint.shift is not None
     fit = Calibration(
         model=problem.model,
@@ -199,7 +200,7 @@ def _assemble(problem: Problem, method: Method, solution: Solution, run: Run) ->
         provenance=Provenance(
             history=solution.history,
             full_likelihood=solution.full_likelihood and survey is None,
-            variables=source.variables if isinstance(source, Totals) else tuple(source.persons),
+            variables=variables,
             routing=routing,
             constant=() if routing is None else tuple(problem.sole_category.tolist()),
             paired=responses is not None and responses.paired,

@@ -13,11 +13,14 @@ from ..models.base import Model
 from ..models.layout import Layout
 from ..responses.multistage import Multistage
 from ..responses.responses import Responses
+from ..tables import frame_of
 from . import pickles, summary
 from .item_parameters import ItemParameters
 from .method import Method
 from .population import Population
 from .provenance import MethodResults, Provenance
+
+THRESHOLD_COLUMNS = pd.Index(["item", "category", "score", "threshold", "se", "delta"])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,16 +110,15 @@ class Calibration:
         The threshold is the ability at which the category and the one below it are equally likely.
         """
         layout, steps = self.layout, self.steps
-        table = pd.DataFrame(
-            {
-                "item": layout.fitted_names.array.take(layout.step_item),
-                "category": layout.step_code_column.copy(),
-                "score": layout.score[layout.upper],
-                "threshold": np.where(layout.gap > 0, steps, np.nan),
-                "se": np.where(layout.gap > 0, self.parameters.se[: len(steps)], np.nan),
-                "delta": layout.deltas(steps)[layout.upper],
-            },
-            copy=False,
+        rises = layout.gap > 0
+        table = frame_of(
+            THRESHOLD_COLUMNS,
+            layout.fitted_names.array.take(layout.step_item),
+            layout.step_code_column.copy(),
+            layout.score[layout.upper],
+            np.where(rises, steps, np.nan),
+            np.where(rises, self.parameters.se[: len(steps)], np.nan),
+            layout.deltas(steps)[layout.upper],
         )
         if self.parameters.label_length:
             table.attrs["label_length"] = self.parameters.label_length

@@ -77,7 +77,7 @@ def read_new_persons(
     source, notes = Source(path), list[str]()
     with naming(source):
         table = read_table(source, layout, notes)
-        if long := long_by_name(table.names, person, item, response):
+        if long := long_by_name(table.labels, person, item, response):
             if response is None and not any(
                 own.declared or own.reverse for own in distinct if not own.made_from
             ):
@@ -85,7 +85,7 @@ def read_new_persons(
             if code_type(codings) is not np.int8:
                 return read_long_counts(table, long, names, codings, items)
             return _coded(fit, Responses(**read_long(table, notes, long, **raw)))
-        columns = Names(table.names.tolist())
+        columns = Names(table.labels)
         ids = [columns.one(name, PERSON) for name in as_list(person)]
         chosen = None if items is None else columns.positions(items, ITEMS)
         variables, cut = fit.provenance.variables, fit.parameters.label_length

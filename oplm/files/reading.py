@@ -90,7 +90,7 @@ def read(
         if facets is not None or trials is not None:
             columns = {"person": person, "facets": facets, "item": item, "response": response}
             return Responses(**read_ratings(table, notes, trials=trials, **columns, **options))
-        if (long := long_by_name(table.names, person, item, response)) is None:
+        if (long := long_by_name(table.labels, person, item, response)) is None:
             try:
                 return Responses(**read_wide(table, notes, person=person, **options))
             except NotWide as found:
@@ -144,7 +144,7 @@ def read_chunks(
     with responses_in(source):
         try:
             for table, earlier.last in read_tables(source, layout, notes, CHUNK_CELLS):
-                if long := long_by_name(table.names, None, None, None):
+                if long := long_by_name(table.labels, None, None, None):
                     raise NotWide(long)
                 if len(table):
                     part = read_part(table, notes, not earlier.rows, earlier, **options)
@@ -175,4 +175,4 @@ def can_stream(path: str, size: int, layout: FileOptions) -> bool:
             return False
         table, _ = next(read_tables(source, layout, [], chunk_cells=1))
     # Long data have few columns, and their first rows need not show that they are long.
-    return table.width > 8 and not long_by_name(table.names, None, None, None)
+    return table.width > 8 and not long_by_name(table.labels, None, None, None)

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..arrays import Bools, Bytes
 from ..errors import DataError
+from ..kernels import codes as kernel
 from ..messages import CATEGORIES, MISSING, Message, Option
 from ..phrases import listing
-from .columns import Column
+from .columns import Column, room_for
 from .values import Code, Place
 
 MAX_CATEGORIES = 127
@@ -109,9 +110,28 @@ class Coding:
         return replace(self, categories=run[::-1] if self.reverse else run)
 
 
+def coded(columns: Sequence[Column], codings: Sequence[Coding], place: Place) -> Bytes:
+    """A row of category numbers per column. The columns' own cells may be overwritten."""
+    matrix = room_for(columns, code_type(codings))
+    first = codings[0]
+    in_place = np.may_share_memory(matrix, columns[0].cells)
+    if in_place and not first.omitted and all(column.values is None for column in columns):
+        # Usually all items have one run of whole numbers, so that one shift codes them all.
+        codes: set[Any] = set().union(*(column.counts for column in columns))
+        moves = {first.lookup[code] - code if code in first.lookup else None for code in codes}
+        shift = moves.pop() if len(moves) == 1 else None
+        if shift is not None and abs(shift) < 128 and all(own is first for own in codings):
+            if shift:
+                kernel.shift(matrix.reshape(-1), shift)
+            return matrix
+    for column, coding, row in zip(columns, codings, matrix, strict=True):
+        coding.apply(column, place, row)
+    return matrix
+
+
 def code_type(codings: Iterable[Coding]) -> Any:
     """The type of the category numbers: a byte, unless counts need more."""
-    return np.int16 if any(len(own.categories) > MAX_CATEGORIES for own in codings) else np.int8
+    return np.int16 if max([len(own.categories) for own in codings]) > MAX_CATEGORIES else np.int8
 
 
 def on_scale(codings: Sequence[Coding]) -> Bools:

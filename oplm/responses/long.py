@@ -43,7 +43,7 @@ def read_long(
     scoring.pop(VARIABLES, None)  # Long data have no column that could be taken for an item.
     if pd.api.types.is_list_like(weights):
         raise DataError("For long data, ", WEIGHTS, " must name a column.")
-    known = Names(table.names.tolist())
+    known = Names(table.labels)
     keys = [known.one(name, PERSON) for name in as_list(long.person)]
     item, response = (
         known.one(long.item, Option("item")),
@@ -102,7 +102,7 @@ def read_long(
         item: ("item name", "It names the items."),
         response: ("response", "It holds the answers."),
     }
-    listed = tuple((name, *roles[position]) for position, name in enumerate(table.names.tolist()))
+    listed = tuple((name, *roles[position]) for position, name in enumerate(table.labels))
     return {**fields, "persons": persons, "_roles": listed}
 
 

@@ -45,7 +45,7 @@ def read_new_ratings(
     if len(columns["facets"]) != len(known.facets) - 1:
         raise DataError(f"The fit has the {named('facet', known.facets[:-1])}. Give those.")
     criteria, coded = known.elements[-1], criterion_codings(known, codings)
-    names = Names(table.names.tolist())
+    names = Names(table.labels)
     ids = [names.one(name, "The fit") for name in key_columns(columns)]
     if columns["item"] is None:
         wanted = as_list(columns["response"]) or items

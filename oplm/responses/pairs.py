@@ -25,7 +25,7 @@ ROLES = {"first": "object", "second": "object", "first_wins": "wins", "second_wi
 
 def read_pairs(table: Table, **columns: Hashable | None) -> dict[str, Any]:
     """The fields of a `Responses`. `columns` has the options of `Responses.from_pairs`."""
-    known, notes = Names(table.names.tolist()), list[str]()
+    known, notes = Names(table.labels), list[str]()
     at = {key: known.one(name, Option(key)) for key, name in columns.items() if name is not None}
     refuse_repeats(table.names[[*at.values()]], "columns that the options name")
     if not len(table) or {"first", "second"} - set(at):
@@ -75,10 +75,10 @@ def read_pairs(table: Table, **columns: Hashable | None) -> dict[str, Any]:
         ),
         "_roles": tuple(
             (name, *roles.get(position, ("person", "It describes the comparisons.")))
-            for position, name in enumerate(table.names.tolist())
+            for position, name in enumerate(table.labels)
         ),
         "paired": True,
-        "pair_columns": {key: table.names.tolist()[k] for key, k in at.items()},
+        "pair_columns": {key: table.labels[k] for key, k in at.items()},
     }
 
 

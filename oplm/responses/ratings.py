@@ -82,7 +82,7 @@ def named_columns(
     table: Table, person: Any, facets: Any, item: Any, response: Any, trials: Any
 ) -> dict[str, Any]:
     """Finds the table's own name for each column that an option names."""
-    known = Names(table.names.tolist())
+    known = Names(table.labels)
 
     def find(given: Any, option: Option) -> list:
         return [known.known[known.one(name, option)] for name in as_list(given)]

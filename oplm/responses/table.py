@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -49,13 +50,18 @@ class Table:
     def width(self) -> int:
         return len(self.names)
 
+    @cached_property
+    def labels(self) -> list[Hashable]:
+        """The names as a list, which is far quicker to go through."""
+        return self.names.tolist()
+
     def columns(self, positions: Iterable[int]) -> list[Column]:
         positions = list(positions)
         if wanted := [p for p in positions if p not in self.ready]:
             assert self.frame is not None
             frame = self.frame if wanted == [*range(self.width)] else self.frame.iloc[:, wanted]
             matrix, histogram, unfit = narrow(frame)
-            names = self.names.tolist()
+            names = self.labels
             for row, (p, tallied, void) in enumerate(
                 zip(wanted, tallies(histogram), unfit.tolist(), strict=True)
             ):

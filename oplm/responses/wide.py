@@ -15,8 +15,8 @@ from ..phrases import counted, listing, named
 from .answers import Answers
 from .choices import keep_choices
 from .codes import find_codings
-from .coding import code_type
-from .columns import MANY_VALUES, Column, room_for
+from .coding import coded
+from .columns import MANY_VALUES, Column
 from .options import Names, as_list, by_person, read_weights, refuse_repeats
 from .ranges import on_item_ranges
 from .roles import names as called
@@ -76,7 +76,7 @@ def read_wide(
             f"The data have {counted(len(table), 'row')} and {counted(table.width, 'column')}. "
             "They need a row per person and a column per item."
         )
-    if items is None and (long := long_by_name(table.names, None, None, None)):
+    if items is None and (long := long_by_name(table.labels, None, None, None)):
         raise NotWide(long)
     chosen = _Chosen(table, person, items, weights)
     table = with_unique_names(table, chosen.all)
@@ -94,11 +94,13 @@ def read_wide(
     elif weights is not None and kept is not None:
         weights = weights[kept]
 
-    columns = [column.showing(rules.named(column.name)) for column in table.columns(chosen.items)]
+    columns = table.columns(chosen.items)
+    if rules.any_given:
+        columns = [column.showing(rules.named(column.name)) for column in columns]
     listed = _Listing(table, chosen)
     try:
         if items is None:
-            known = Names(column.name for column in columns)
+            known = Names([column.name for column in columns] if _variables else ())
             apart = [columns[k] for name in _variables for k in known.span(name) or ()]
             roles = Roles(columns, table.columns(chosen.person), rules, weights is not None, apart)
             columns = _judged(table, roles, listed, notes)
@@ -106,7 +108,7 @@ def read_wide(
             notes += on_item_ranges(items, table.names)
         if weights is not None:
             weights = read_weights(weights, table.place, [] if later else notes)
-        names = pd.Index([column.name for column in columns], name="item", tupleize_cols=False)
+        names = _item_names(table, columns)
         persons = _persons(table, names, chosen.person, [] if later else notes)
         if part and table.frame is None:
             part.written = {
@@ -114,10 +116,9 @@ def read_wide(
             }
         codings = find_codings(columns, rules, table.place, notes, part.doubts if part else None)
         choices = None if part else keep_choices(columns, codings)
-        matrix = room_for(columns, code_type(codings))
-        complete = not rules.missing.entries and not any(column.count("") for column in columns)
-        for column, coding, row in zip(columns, codings, matrix, strict=True):
-            coding.apply(column, table.place, row)
+        given = sum([sum(column.counts.values()) for column in columns])
+        complete = not rules.missing.entries and given == len(columns) * len(table)
+        matrix = coded(columns, codings, table.place)
     except DataError as error:
         error.columns = roles_table(listed.roles.values())
         raise
@@ -137,6 +138,13 @@ def read_wide(
     }
 
 
+def _item_names(table: Table, columns: list[Column]) -> pd.Index:
+    names = [column.name for column in columns]
+    if isinstance(table.names.dtype, pd.StringDtype) and names == table.labels:
+        return table.names.rename("item")
+    return pd.Index(names, name="item", tupleize_cols=False)
+
+
 class _Chosen:
     """The positions of the columns that the options name. Without items=, those are all others."""
 
@@ -147,7 +155,7 @@ class _Chosen:
         self.weights: list[int] = []
         self.items = [*range(table.width)]
         if person is not None or by_name or self.named_items:
-            names = Names(table.names.tolist())
+            names = Names(table.labels)
             self.person = [names.one(name, PERSON) for name in as_list(person)]
             self.weights = [names.one(weights, WEIGHTS)] if by_name else []
             rest = sorted({*self.items} - {*self.person, *self.weights})
@@ -179,7 +187,7 @@ def with_unique_names(table: Table, used: list[int]) -> Table:
         raise error.within("", hint) from None
     seen = Counter[Hashable]()
     names = []
-    for name in table.names.tolist():
+    for name in table.labels:
         seen[name] += 1
         while seen[name] > 1 and f"{name} ({seen[name]})" in table.names:
             seen[name] += 1
@@ -191,7 +199,7 @@ class _Listing:
     """The role of each column, by name, as far as it is known."""
 
     def __init__(self, table: Table, chosen: _Chosen) -> None:
-        names = table.names.tolist()
+        names = table.labels
         why = GIVEN if chosen.named_items else "It holds answers."
         self.roles: dict[Hashable, Role] = {
             name: (name, "person", "It is not among the items that were named.") for name in names
@@ -274,7 +282,7 @@ def _persons(table: Table, items: pd.Index, ids: list[int], notes: list[str]) ->
     if len(items) == table.width:
         return persons_frame(table, [], [])
     taken = {*items.tolist(), *table.names[ids].tolist()}
-    others = [p for p, name in enumerate(table.names.tolist()) if name not in taken]
+    others = [p for p, name in enumerate(table.labels) if name not in taken]
     persons = persons_frame(table, others, ids)
     known_unique = any(p in table.ready and table.ready[p].distinct == len(table) for p in ids)
     if ids and not known_unique and (repeats := int(persons.index.duplicated().sum())):

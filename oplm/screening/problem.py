@@ -69,10 +69,10 @@ class Problem:
     def status(self) -> np.ndarray:
         """Each input item's status, as in `Calibration.items`."""
         chosen = (self.complete.persons > 0).sum(axis=1)
-        status = np.where(chosen == 0, "empty", np.where(chosen == 1, "constant", "uninformative"))
-        status = status.astype(object)
+        status = np.array(["empty", "constant", "uninformative"], object)[np.minimum(chosen, 2)]
         status[self.layout.fitted] = "ok"
-        status[np.flatnonzero(self.layout.fitted)[self.anchored_items]] = "anchored"
+        if len(self.anchored_steps):
+            status[np.flatnonzero(self.layout.fitted)[self.anchored_items]] = "anchored"
         return status
 
 

@@ -84,13 +84,14 @@ def _without_revealed(tally: Tally, scores: Ints, kept: Bools, rules: Screening)
             leftovers.append(replace(rest, score=rest.booklet_sum(score)))
 
     single = np.flatnonzero((lengths == 1) & ~removed & rules.single_answers)
-    item = cells.booklets.items[cells.booklets.start[cells.booklet[single]]]
-    matches = kept[item] & (scores[item] == cells.score[single, None])
-    unique = matches.sum(axis=1) == 1
-    single, chosen = single[unique], (item[unique], matches[unique].argmax(axis=1))
-    np.subtract.at(persons, chosen, cells.persons[single])
-    np.subtract.at(weight, chosen, cells.weight[single])
-    removed[single] = True
+    if len(single):
+        item = cells.booklets.items[cells.booklets.start[cells.booklet[single]]]
+        matches = kept[item] & (scores[item] == cells.score[single, None])
+        unique = matches.sum(axis=1) == 1
+        single, chosen = single[unique], (item[unique], matches[unique].argmax(axis=1))
+        np.subtract.at(persons, chosen, cells.persons[single])
+        np.subtract.at(weight, chosen, cells.weight[single])
+        removed[single] = True
     if not removed.any():
         return None
     cells = cells.take(~removed)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,9 +40,9 @@ class Long(NamedTuple):
         return Message(person, ", ", item, ", ", response)
 
 
-def long_by_name(names: pd.Index, person: Any, item: Any, response: Any) -> Long | None:
+def long_by_name(names: Iterable[Hashable], person: Any, item: Any, response: Any) -> Long | None:
     """The columns of long data, where the user gave them or they have the usual names."""
-    by_name = {str(name).lower(): name for name in names.tolist()}
+    by_name = {str(name).lower(): name for name in names}
     found = [
         next((by_name[name] for name in usual if name in by_name), None) if given is None else given
         for given, usual in zip((person, item, response), _USUAL_NAMES, strict=True)
@@ -58,7 +58,7 @@ def long_by_name(names: pd.Index, person: Any, item: Any, response: Any) -> Long
 
 def with_scores(table: Table, long: Long, rules: Rules, notes: list[str]) -> Long:
     """Prefers a column of scores to the chosen options, unless the rules are about the options."""
-    names = table.names.tolist()
+    names = table.labels
     others = [n for n in names if called.is_named(called.SCORE, n) and n not in (*long[1:],)]
     if rules.recodes or not others or long.item not in names:
         return long
