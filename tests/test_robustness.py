@@ -3,6 +3,8 @@
 import multiprocessing
 import pickle
 import re
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -205,3 +207,14 @@ def test_results_pickle():
         oplm.DataError("Line 3 is short."),
     ):
         assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_importing_loads_no_slow_library_that_a_fit_can_do_without():
+    script = (
+        "import sys, pandas, scipy.linalg; before = {*sys.modules}; import oplm\n"
+        "print(*{*sys.modules} - before)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "oplm.kernels.esf" in loaded
+    slow = {"scipy.special", "scipy.sparse", "scipy.stats", "scipy.optimize", "matplotlib", "dask"}
+    assert not loaded & slow
