@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 
 from .harness import SCRATCH, sample, show
@@ -34,27 +35,33 @@ import oplm, pandas
 frame, discriminations = pandas.read_pickle("workload.pickle")
 model = oplm.OPLM(discriminations)
 fit = oplm.calibrate(frame, model) if "(fit)" in {job!r} else None
-times = []
+memory = lambda: [line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1]
+times, before = [], memory()
 while sum(times) < 3:
     start = now()
     {job}
     times.append(now() - start)
-print(min(times), [line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1])
+print(min(times), memory(), before)
 """
 
 
 def run(job, folder):
-    """The least seconds of the job, and the most MB of its process."""
+    """The least seconds of the job, the most MB of its process, and the MB that the job added."""
     command = [sys.executable, "-c", SCRIPT.format(job=job)]
     environment = os.environ | {"PYTHONPATH": os.path.abspath(folder)}
-    seconds, kilobytes = subprocess.check_output(command, cwd=SCRATCH.name, env=environment).split()
-    return float(seconds), int(kilobytes) * 1024 / 1e6
+    printed = subprocess.check_output(command, cwd=SCRATCH.name, env=environment)
+    seconds, peak, before = map(float, printed.split())
+    return seconds, peak * 1024 / 1e6, (peak - before) * 1024 / 1e6
 
 
 def compared(name, job, other):
     workload = sample(name).frame(), sample(name).discriminations
     pd.to_pickle(workload, f"{SCRATCH.name}/workload.pickle")
-    (ours, our_memory), (theirs, their_memory) = run(job, "."), run(job, other)
+    # The speed of a shared host drifts, so short jobs take turns.
+    runs = [(run(job, "."), run(job, other))]
+    while len(runs) < 3 and runs[0][1][0] < 1:
+        runs.append((run(job, "."), run(job, other)))
+    (ours, our_memory, we_add), (theirs, their_memory, they_add) = np.min(runs, axis=0)
     return {
         "workload": name,
         "job": job,
@@ -63,6 +70,8 @@ def compared(name, job, other):
         "times as fast": theirs / ours,
         "MB": our_memory,
         "other MB": their_memory,
+        "MB added": we_add,
+        "other added": they_add,
     }
 
 
