@@ -10,6 +10,7 @@ from ..arrays import Bools, Floats, Ints, runs, starts
 from ..kernels import esf
 from ..kernels.information import TiltedTest, add_information
 from ..kernels.leave_one_out import LeaveOneOut
+from ..kernels.refit import Climber
 from ..kernels.spans import Spans
 from ..matrices import mirror_lower
 from ..models.layout import Layout
@@ -78,6 +79,12 @@ class SymmetricFunctions:
         """The spans with all the room that doubles allow, for a kernel that moves the deltas."""
         self.trim[:] = DEEPEST_TRIM
         return self.spans
+
+    def climb(self, observed: Floats, deltas: Floats, tol: float, most: int) -> Floats:
+        """Moves all deltas in place towards the observed counts, as `Climber.climb` describes."""
+        own = np.arange(len(deltas) + 1, dtype=np.int64)
+        climber = Climber(own, own[:-1], np.ones(len(deltas)), len(deltas))
+        return climber.climb(self.untrimmed(), observed, deltas, tol, most)
 
     def centre(self, deltas: Floats) -> None:
         """Gives every span the tilt that suits these deltas best."""

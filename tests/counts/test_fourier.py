@@ -156,6 +156,27 @@ def test_the_thread_count_changes_no_bit(method, untidy, monkeypatch):
     assert one.thresholds.equals(many.thresholds)
 
 
+@pytest.mark.parametrize("kind", ["free", "anchored", "rating scale", "high scorers skip"])
+def test_steering_by_prorated_scores_changes_no_result(kind, monkeypatch):
+    frame = untidy_answers(1_500, categories=5, items=12, blanks=0.04)
+    if kind == "high scorers skip":
+        high = np.flatnonzero(frame.mean(axis=1) > frame.mean(axis=1).quantile(0.65))
+        for row in high.tolist():
+            frame.iat[row, row % 12] = pd.NA
+    responses = oplm.Responses.from_wide(frame, weights=1 + np.arange(1_500) % 3 / 2)
+    model = oplm.RatingScale() if kind == "rating scale" else oplm.PartialCredit()
+    first = oplm.calibrate(responses).thresholds.iloc[0]
+    anchors = anchor_table((first["item"], first["category"], 0.3)) if kind == "anchored" else None
+    fits = []
+    for cells_per_step in (0, np.inf):
+        for name in ("CELLS_PER_STEP", "CELLS_PER_FREE_STEP"):
+            monkeypatch.setattr(f"oplm.estimation.cml.prorated.{name}", cells_per_step)
+        monkeypatch.setattr("oplm.counts.moments.FOURIER_COST", 0)
+        fits.append(oplm.calibrate(responses, model, anchors=anchors))
+    assert_same_fit(*fits)
+    assert fits[0].iterations < fits[1].iterations
+
+
 def test_a_fit_with_panels_equals_one_without_on_any_threads(monkeypatch):
     rng = np.random.default_rng(0)
     frame = oplm.simulate(rng.normal(0, 0.7, (800, 1)), 150, seed=1).to_frame()

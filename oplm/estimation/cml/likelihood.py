@@ -12,7 +12,6 @@ from ...counts.moments import ConditionalMoments
 from ...counts.symmetric import SymmetricFunctions
 from ...factored import Factored
 from ...kernels.leave_one_out import LeaveOneOut
-from ...kernels.refit import Climber
 from ...messages import Option
 from ...models.constraint import FreeSteps
 from ...optimize.booklet_shifts import BookletShifts
@@ -22,7 +21,7 @@ from ...optimize.objective import Objective, Point
 from ...progress import Progress
 from ...screening.limits import MAX_COVARIANCE, require_room_for_information
 from ...screening.problem import Problem
-from .complete_cases import CompleteCases
+from .prorated import Prorated
 
 SHORT_PASS = 200_000  # items times the highest score, summed over the booklets
 # Factors beat the full matrix from these sizes on. Blanks make them slower, and slightly inexact.
@@ -75,14 +74,14 @@ class ConditionalLikelihood(Objective):
         return BookletShifts.of(free, self.problem.cells) if free else None
 
     @cached_property
-    def complete(self) -> CompleteCases | None:
-        return CompleteCases.of(self.equations, self.problem.cells)
+    def prorated(self) -> Prorated | None:
+        return Prorated.of(self.equations, self.problem.cells)
 
     def start(self) -> Floats:
-        return super().start() if self.complete is None else self.complete.start()
+        return super().start() if self.prorated is None else self.prorated.start()
 
     def step(self, point: Point) -> Floats:
-        if self.complete is not None and (step := self.complete.newton_step(point)) is not None:
+        if self.prorated is not None and (step := self.prorated.newton_step(point)) is not None:
             return step
         step = super().step(point)
         return step if self.shifts is None else step + self.shifts.step(point.gradient)
@@ -98,11 +97,9 @@ class ConditionalLikelihood(Objective):
             or len(self.problem.anchored_steps)
         ):
             return super().head_start(point, tol, most)
-        deltas, count = equations.deltas(point.parameters), len(layout.item)
-        own = np.arange(count + 1, dtype=np.int64)
-        climber = Climber(own, own[:-1], np.ones(count), count)
+        deltas = equations.deltas(point.parameters)
         # Its measure of the gradient differs slightly, so it aims a little lower.
-        rows = climber.climb(self.functions.untrimmed(), equations.observed, deltas, tol / 2, most)
+        rows = self.functions.climb(equations.observed, deltas, tol / 2, most)
         if len(rows) < 2:
             return super().head_start(point, tol, most)
         end = self.evaluate(layout.steps(deltas))
