@@ -42,9 +42,13 @@ def residuals_of(layout: Layout, steps: Floats, scored: Scored) -> Iterator[Resi
     sizes = np.multiply(blocks.tile_size, answers.booklets.lengths[blocks.tile_booklet])
     part = starts(sizes)[:-1] // ANSWERS_AT_ONCE
     edges = [*np.flatnonzero(np.diff(part, prepend=-1)).tolist(), len(part)]
-    for tiles in pairwise(edges):
+    # Persons with one score share their probabilities. Within a tile, their answers stay cached.
+    order = np.lexsort((scored.cell_of, np.repeat(np.arange(blocks.tiles), blocks.tile_size)))
+    tile_start = starts(blocks.tile_size)
+    for first, stop in pairwise(edges):
+        some = order[tile_start[first] :]
         persons, start, item, category, residual, variance = residuals(
-            blocks, *tiles, bank, layout.place, layout.nearest_category, theta
+            blocks, first, stop, bank, layout.place, layout.nearest_category, theta, some
         )
         if len(persons):
             rows = persons if answers.rows is None else answers.rows[persons]

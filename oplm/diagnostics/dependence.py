@@ -83,10 +83,17 @@ def _pair_sums(layout: Layout, steps: Floats, scored: Scored) -> Floats:
     size, weights = len(layout.fitted_names), scored.responses.frequencies
     sums = np.zeros((4, size, size))
     for part in residuals_of(layout, steps, scored):
-        weight, x = np.repeat(weights[part.rows], np.diff(part.start)), part.residual
         # In a design with booklets, these persons have only a few of the items between them.
         present = np.bincount(part.item, minlength=size) > 0
-        own, item = np.flatnonzero(present), present.cumsum()[part.item] - 1
+        own, x = np.flatnonzero(present), part.residual
+        if len(x) == len(part.rows) * len(own):  # They all answered the same items.
+            x, weight = x.reshape(-1, len(own)), weights[part.rows].astype(np.float64)
+            found = weight.sum(), (weight @ x)[:, None], (weight @ x**2)[:, None], x.T * weight @ x
+            for total, added in zip(sums, found, strict=True):
+                total[np.ix_(own, own)] += added
+            continue
+        item = present.cumsum()[part.item] - 1
+        weight = np.repeat(weights[part.rows], np.diff(part.start))
         tables = [
             csr_array((values, item, part.start), (len(part.rows), len(own)))
             for values in (np.ones(len(x)), x, weight, weight * x, weight * x**2)
