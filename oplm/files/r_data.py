@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -28,7 +30,12 @@ def r_table(source: Source, options: FileOptions, notes: list[str]) -> Table:
         parsed = library.parser.parse_data(content, extension=".rda" if several else ".rds")
         found = library.conversion.convert(
             parsed,
-            {**library.conversion.DEFAULT_CLASS_MAP, "data.frame": _Frame},
+            {
+                **library.conversion.DEFAULT_CLASS_MAP,
+                "data.frame": _Frame,
+                "factor": _factor,
+                "ordered": partial(_factor, ordered=True),
+            },
             default_encoding=options.encoding or "utf-8",
         )
     if not (tables := dict(_tables(found))):
@@ -45,6 +52,12 @@ def r_table(source: Source, options: FileOptions, notes: list[str]) -> Table:
         table = table.reset_index(drop=True)
     note_skipped_records(options, len(table), notes)
     return record_table(table, options)
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any], ordered: bool = False) -> pd.Categorical:
+    """The library looks up each cell's level by itself, which takes minutes on a large survey."""
+    codes = np.maximum(np.ma.filled(codes, 0), 0).astype(np.int64) - 1
+    return pd.Categorical.from_codes(codes, attributes["levels"], ordered=ordered)
 
 
 class _Frame:
