@@ -17,6 +17,8 @@ from ..responses.orders import may_be_options
 from .set_aside import Screening
 
 FEW_PERSONS = 3
+_STRAY = 0.02  # of the answers
+_EXPECTED = 15  # persons
 _OF_ONE = {"it": "it", "the": "the", "each": "it", "its_threshold_is": "its threshold is"}
 _OF_SEVERAL = {
     "it": "them",
@@ -56,6 +58,9 @@ def _category_notes(
     unobserved, inside = (left.persons == 0) & layout.fitted[:, None], filled(layout.kept)
     # A constrained model determines a rare category's threshold from the other categories.
     rare = (left.persons > 0) & (left.persons < FEW_PERSONS) & (not constrained)
+    at_end = unobserved & ~inside & on_scale(layout.codings)
+    if at_end.any():
+        at_end &= ~_beyond_own_format(complete, layout)
     for which, text in (
         (
             unobserved & (complete.persons > 0),
@@ -69,10 +74,7 @@ def _category_notes(
             unobserved & layout.kept,
             "unobserved, but placed by the model, the method or the anchors.",
         ),
-        (
-            unobserved & ~inside & on_scale(layout.codings),
-            "unobserved at an end of the scale, so there is no threshold for {it}.",
-        ),
+        (at_end, "unobserved at an end of the scale, so there is no threshold for {it}."),
         (
             rare,
             "rare, so {its_threshold_is} poorly determined. "
@@ -83,6 +85,46 @@ def _category_notes(
         if count := len({layout.codings[i].categories[j] for i, j in np.argwhere(which).tolist()}):
             words = _OF_ONE if count == 1 else _OF_SEVERAL
             yield f"{subject(category_listing(which, layout), count)} {text.format(**words)}"
+    if (unobserved & inside & ~layout.kept).any():
+        yield from _on_skipped_codes(complete, layout)
+
+
+def _beyond_own_format(complete: Tally, layout: Layout) -> Bools:
+    """By item and category number, the codes that only the longer items of a mixed test have.
+
+    The items that end at one code have a format of their own if they are most of the test. They
+    also do if they are several, and one has too many persons there for the next code to
+    stay empty.
+    """
+    codings = layout.codings
+    beyond = np.zeros(complete.persons.shape, bool)
+    items = np.flatnonzero(layout.fitted & [not (c.declared or c.reverse) for c in codings])
+    persons = complete.persons[items]
+    tops = persons.shape[1] - 1 - (persons[:, ::-1] > 0).argmax(axis=1)
+    for top in np.unique(tops)[:-1].tolist():
+        own, longer = persons[tops == top], persons[tops > top]
+        # A few stray codes lengthen the scale too, and then the note is what shows them.
+        real = longer[:, top + 1 :].sum() >= _STRAY * longer.sum()
+        expected = own[:, top] ** 2 / np.maximum(own[:, : top + 1].max(axis=1), 1)
+        filled_top = expected.max() >= _EXPECTED and len(own) > 1
+        if real and (filled_top or 2 * len(own) > len(items)):
+            beyond[items[tops == top], top + 1 :] = True
+    return beyond
+
+
+def _on_skipped_codes(complete: Tally, layout: Layout) -> Iterator[str]:
+    """A note on a code that no item has, as 0 on a scale from -3 to 3 without a neutral answer."""
+    if any(coding.declared for coding in layout.codings):
+        return
+    codings, chosen = layout.codings, np.argwhere(complete.persons > 0).tolist()
+    codes = sorted({int(codings[i].categories[j]) for i, j in chosen})
+    if len(codes) <= 12 and (skipped := sorted({*range(codes[0], codes[-1])} - {*codes})):
+        yield Message(
+            f"No item has {named('code', skipped)}, so the scores have a gap. If the scale has "
+            "none, list its codes with ",
+            Option("categories", codes),
+            ".",
+        )
 
 
 def category_listing(which: Bools, layout: Layout) -> str:
