@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..estimation.calibration import Calibration
+from ..messages import Message
 from ..models.facets import Facets
 from ..models.unconstrained import OPLM, PartialCredit, Rasch
 from ..phrases import counted, items_as_subject, listing, subject
@@ -67,7 +68,7 @@ def _refused_calls(fit: Calibration) -> tuple[str, ...]:
     if fit.routing or fit.provenance.paired or counts or isinstance(fit.model, Facets):
         calls += ["drop_items", "split_items", "combine_items", "rekey", "read", "tune"]
     if fit.routing or fit.provenance.paired or counts:
-        calls.append("restscore")
+        calls += ["restscore", "residual_pca"]
     return tuple(f"oplm.{call}" for call in calls)
 
 
@@ -121,12 +122,18 @@ class _Adviser:
         elif against:
             read = originals(self.fit.layout.names, self.fit.layout.codings)
             turned = [name for name, coding in read.items() if coding.reverse != (name in against)]
+            finding = f"{self._subject('reversed', 'runs', 'run')} against the rest."
+            # Reversed items blur the rest score, which the fit's own note allows for.
+            options = (own for note in self.fit.notes for own in Message(note).options)
+            noted: list = next(
+                (own.value for own in options if own.name == "reverse" and own.value), []
+            )
+            if more := [n for n in noted if n in read and n not in turned and n not in against]:
+                finding += f" Less clearly, so {'do' if len(more) > 1 else 'does'} {listing(more)}."
+                turned = [name for name in read if name in turned or name in more]
             action = "If a high code means low ability there, reverse exactly these"
             flag = _flag("reverse", turned) if turned else "no --reverse"
-            yield Advice(
-                f"{self._subject('reversed', 'runs', 'run')} against the rest.",
-                (Remedy(action, f"oplm.read(..., reverse={turned!r})", flag),),
-            )
+            yield Advice(finding, (Remedy(action, f"oplm.read(..., reverse={turned!r})", flag),))
 
     def dependence(self) -> Iterator[Advice]:
         if self.flags.pairs.empty:
@@ -139,6 +146,18 @@ class _Adviser:
             taken = {name for own in testlets.values() for name in own}
             if len(testlets) < MOST_TESTLETS and taken.isdisjoint((one, other)):
                 testlets[f"{one}+{other}"] = [one, other]
+        if len(pairs) > max(MOST_TESTLETS, len({name for pair in pairs for name in pair})):
+            yield Advice(
+                "The dependent pairs form clusters, so the items may measure more than one thing. "
+                "Adding up pairs would not mend that.",
+                (
+                    Remedy(
+                        "See which items go together, and calibrate each set by itself",
+                        "oplm.residual_pca(fit)",
+                        "oplm diagnose residual-pca FILE",
+                    ),
+                ),
+            )
         yield Advice(
             f"{subject(counted(len(pairs), 'pair'), len(pairs), 'has', 'have')} more in common "
             f"than the ability: {listing((f'{one} with {other}' for one, other in pairs), 5)}.",
@@ -208,7 +227,7 @@ class _Adviser:
         action = "If persons cannot tell it from the one below, merge the two"
         yield Advice(
             f"{self._subject('disordered', 'has', 'have')} disordered thresholds, so a category is "
-            "never the likeliest. That alone is no misfit.",
+            "never the likeliest. That alone is not a misfit.",
             (Remedy(action, f"oplm.read(..., collapse={collapse!r})", _flag("collapse", typed)),)
             if collapse
             else (),

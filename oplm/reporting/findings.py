@@ -133,7 +133,7 @@ class Findings:
         outcome, size = "The overall test finds no misfit", ""
         if test.p < LEVEL:
             outcome = "The data depart from the model"
-            size = " In large samples even a small departure shows; judge its size by the panels."
+            size = " The test does not say by how much; judge that by the panels."
         p = "< 0.001" if test.p < 0.001 else f"= {test.p:.3f}"
         return [
             f"{outcome}: R1c = {test.statistic:.1f} on {test.df:,} df, p {p}{source}.{size}",

@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 
 import oplm
 from oplm.reporting import rendering, svg
+from oplm.reporting.advice import advice_for
 from oplm.reporting.findings import Findings
 from oplm.reporting.flags import Flags
 from oplm.reporting.settings import python_code
@@ -206,3 +207,23 @@ def test_a_missing_extra_gives_the_command(pcm, monkeypatch):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     with pytest.raises(ImportError, match=r"oplm-irt\[plot\]"):
         oplm.report(pcm, io.StringIO())
+
+
+def test_two_traits_are_not_left_to_adding_up_pairs():
+    one, two = (oplm.simulate([[-0.5, 0.5]] * 5, 500, seed=seed).to_frame() for seed in (0, 1))
+    fit = oplm.calibrate(one.join(two.add_prefix("other_")))
+    first = advice_for(Flags(Findings(fit, None)))[0]
+    assert "more than one thing" in first.finding
+    assert first.remedies[0].call == "oplm.residual_pca(fit)"
+
+
+def test_the_advice_reverses_all_items_that_the_note_names():
+    frame = oplm.simulate([[-0.5, 0.5]] * 8, 300, seed=0).to_frame().astype(int)
+    frame["item1"] = 2 - frame["item1"]
+    frame["item2"] = (
+        (2 - frame["item2"]).where(frame.index < 250, frame["item2"]).where(frame.index % 6 == 0)
+    )
+    fit = oplm.calibrate(frame)
+    flags = Flags(Findings(fit, None))
+    assert flags.items["reversed"] == ["item1"]
+    assert advice_for(flags)[0].remedies[0].flag == "--reverse item1,item2"
