@@ -15,7 +15,7 @@ from .scale import one_or_all
 from .values import Code
 
 # Value labels of answers that are no point of a scale, in the languages of most survey exports.
-_NO_ANSWER = re.compile(
+NO_ANSWER = re.compile(
     r"do ?n[o'\u2019]?t know|can ?(no|['\u2019])?t (say|choose)|no (answer|opinion|response)|refus"
     r"|not (applicable|answered|reached|administered|asked)|does not apply|prefer not|missing"
     r"|omit|skipped|invalid|^(dk|n/?a)$|weet (ik |het )?niet|geen (antwoord|mening)|n\.?v\.?t\.?$"
@@ -110,7 +110,7 @@ def on_declarations(columns: list[Column], codings: list[Coding]) -> Iterator[st
         labels |= {code: own[code] for code in column.hidden if code in own}
         for code in column.counts:
             unasked = code in coding.lookup and code not in column.shown and not coding.declared
-            if unasked and _NO_ANSWER.search(own.get(code, "")):
+            if unasked and NO_ANSWER.search(own.get(code, "")):
                 doubtful.setdefault(column.name, []).append(code)
                 labels[code] = own[code]
 

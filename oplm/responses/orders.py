@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Bytes, Ints
-from ..messages import CATEGORIES, KEY, Message
+from ..messages import CATEGORIES, KEY, Message, Option
 from ..phrases import listing, named
 from .association import ENOUGH_ANSWERS, Association
+from .code_notes import NO_ANSWER
 from .coding import Coding
+from .scale import one_or_all
 
 _IF_OPTIONS = "If the codes stand for the options of multiple choice, score them with "
 USE_KEY = Message(_IF_OPTIONS, KEY, ".")
@@ -23,6 +25,7 @@ RANKS = (
     "and their answers depend on each other, so this model does not suit the data."
 )
 _FEWEST_ITEMS = 5
+_FEWEST_NEIGHBOURS = 12  # pairs of codes, over all items
 _BEYOND_ANY_KEY = 0.55  # a median correlation that right and wrong answers do not outdo
 _PEAK_Z, _PEAK_SDS = 3.5, 0.3  # how far a peak must stand above both its sides
 
@@ -70,13 +73,16 @@ def _commonest_acts_as_key(association: Association, items: Ints) -> bool:
     # The keys of a test are spread over the options, as the modes of a questionnaire seldom are.
     if (
         len(mode) < _FEWEST_ITEMS
-        or inside.mean() < 0.25
+        or inside.mean() < 0.2
         or np.bincount(mode).max() > 0.6 * len(mode)
     ):
         return False
     # A rare lowest code may stand for skipping, which would relate the items in any scoring.
     skips = count[:, 0].sum() < 0.05 * count.sum()
     if association.typical > _BEYOND_ANY_KEY and not skips:
+        return False
+    level = _others_are_level(count, mode, low, high)
+    if not level and inside.mean() < 0.25:
         return False
     sample = association.sample[items]
 
@@ -90,7 +96,23 @@ def _commonest_acts_as_key(association: Association, items: Ints) -> bool:
         return False
     rival = max(as_ordered, by_style)
     error = float(np.nanmedian(keyed.error))
+    if level and np.nanmean(keyed.correlation * keyed.sign) > error and keyed.typical > rival:
+        return True
     return keyed.typical > max(1.1 * rival, rival + error / 2, 0.15)
+
+
+def _others_are_level(count: Ints, mode: Ints, low: Ints, high: Ints) -> bool:
+    """Whether codes are chosen no less often the further they lie from the commonest one.
+
+    That holds for wrong options, and seldom on a scale. It shows with fewer persons than any
+    correlation does.
+    """
+    first = np.arange(count.shape[1] - 1)  # of two neighbouring codes
+    outwards = (first > mode[:, None]).astype(np.int64) - (first + 1 < mode[:, None])
+    outwards *= (low[:, None] <= first) & (first < high[:, None])
+    fall = (outwards * (count[:, :-1] - count[:, 1:])).sum()
+    answers = (np.abs(outwards) * (count[:, :-1] + count[:, 1:])).sum()
+    return bool(np.count_nonzero(outwards) >= _FEWEST_NEIGHBOURS and fall < 0.1 * answers)
 
 
 def _peaks(association: Association, items: Ints) -> Ints:
@@ -108,11 +130,20 @@ def _peaks(association: Association, items: Ints) -> Ints:
 
 
 def on_labels(codings: Sequence[Coding]) -> Iterator[str]:
-    """A note on labels in the order of the alphabet, as R's factors and our own errors list them.
+    """Notes on a label for no answer at an end of the scale, and on labels in alphabetical order.
 
-    The data cannot settle this, since a liking for the ends makes some wrong orders rise too.
+    R's factors and our own errors list labels by the alphabet. The data cannot settle their order,
+    since a liking for the ends makes some wrong orders rise too.
     """
     for labels in dict.fromkeys(own.categories for own in codings if own.declared):
+        ends = dict.fromkeys((labels[0], labels[-1]) if len(labels) > 2 else ())
+        if absent := [own for own in ends if isinstance(own, str) and NO_ANSWER.search(own)]:
+            yield Message(
+                f"An end of the scale has the {named('label', map(repr, absent))}. If that is not "
+                "a real answer, declare ",
+                Option("missing", one_or_all(absent)),
+                ".",
+            )
         words = [own.lower() for own in labels if isinstance(own, str) and own[:2].isalpha()]
         if 3 <= len(labels) == len(words) and words == sorted(words) and len(words[0]) > 1:
             yield Message(
