@@ -12,10 +12,11 @@ from .options import Names, as_list
 
 
 def _series(name: Hashable, parts: bool) -> str:
-    """The name without its numbers. With `parts`, q3a and q3.1 are in the series of q3."""
+    """The name without its numbers. With `parts`, q3a and q3.1 go with q3, and q3a_r with q3_r."""
     if not parts:
         return re.sub(r"\d+", "#", str(name))
-    return re.sub(r"#[._]?[^\W\d]?\W*$", "#", re.sub(r"\d+([._-]\d+)*", "#", str(name)))
+    plain = re.sub(r"#[^\W\d_](?=_)", "#", re.sub(r"\d+([._-]\d+)*", "#", str(name)))
+    return re.sub(r"#[._]?[^\W\d]?\W*$", "#", plain)
 
 
 def mixed_ranges(

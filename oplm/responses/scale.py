@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from ..errors import DataError
 from ..messages import CATEGORIES, COLLAPSE, COUNTS, ITEMS, Message, Option
-from ..phrases import counted, named
+from ..phrases import counted, listing, named
 from .coding import MAX_CATEGORIES, MAX_COUNT, Coding, run_of_codes
 from .columns import Column, declared_order
 from .rules import Rules
@@ -20,6 +20,7 @@ _RESERVED_CODE = re.compile(r"-\d+|9*[5-9]|(\d)\1+|9+0")
 _MANY_ANSWERS = 50
 _LONG_SCALE = 12  # codes
 _RARE = 0.05  # of the answers
+_BIPOLAR = 0.2  # the share of negative answers from which they are half of a scale
 
 Counts = dict[Column, dict[int, int]]  # each item's answers by code, without the declared ones
 
@@ -80,7 +81,19 @@ def _refuse_strays(strays: dict[Column, list[int]], counts: Counts, place: Place
     found = f"{column.describe(codes[0], place)}, apart from the other codes ({span}).{also} "
     scale = _scale_to_propose({code for own in counts.values() for code in own})
     lost = sum(counts[own][code] for own in strays for code in strays[own])
-    rare = lost < _RARE * sum(sum(counts[own].values()) for own in strays)
+    theirs = sum((Counter(counts[own]) for own in strays), Counter[int]())
+    rare = lost < _RARE * theirs.total()
+    if all_strays[0] < 0 and lost > _BIPOLAR * theirs.total() and not _stray_codes(theirs):
+        others = [own.name for own in counts if own not in strays]
+        return DataError(
+            f"The codes run from {min(theirs)} to {max(theirs)} on "
+            f"{named('column', (own.name for own in strays), 3)}, but not on {listing(others, 3)}. "
+            "Name the items of one scale with ",
+            ITEMS,
+            ", or give each item its codes with ",
+            CATEGORIES,
+            ".",
+        )
     customary = all(_RESERVED_CODE.fullmatch(str(code)) for code in all_strays)
     # Counts have a long tail, which no code for a missing answer explains.
     if not customary and min(bulk + all_strays) >= 0 and len(bulk) > _LONG_SCALE:
@@ -92,7 +105,7 @@ def _refuse_strays(strays: dict[Column, list[int]], counts: Counts, place: Place
             scale,
             ", or give each code its score with ",
             COLLAPSE,
-            ". If a column is no item, name the items with ",
+            ". If a column is not an item, name the items with ",
             ITEMS,
             ".",
         )
@@ -136,7 +149,7 @@ def _refuse_other_value(column: Column, value: Code, absent: tuple, place: Place
             _scale_to_propose(column.counts.keys() - {*absent}),
             ".",
         )
-    return DataError(found, remedy, " If this column is no item, name the items with ", ITEMS, ".")
+    return DataError(found, remedy, " If it is not an item, name the items with ", ITEMS, ".")
 
 
 def find_scale(

@@ -22,6 +22,7 @@ from ..association import Association, sample_size
 from ..coding import MAX_CATEGORIES
 from ..columns import MANY_VALUES, Column, declared_order, have_the_same_codes
 from ..rules import Rules, cases
+from ..several_scales import described, runs_of_series
 from . import names as called
 from .listing import GIVEN
 from .names import fit_pattern, is_named, series_of
@@ -93,6 +94,7 @@ class Roles:
         self._set_apart_totals()
         self._refuse_patterns()
         self._set_apart_unkeyed()
+        self._set_apart_unlabelled()
         self._set_apart_status()
         self._set_apart_by_name()
         self._refuse_unclear()
@@ -219,11 +221,13 @@ class Roles:
                 self.apart[column] = "It is a counter."
 
     def _refuse_patterns(self) -> None:
+        rated = any(is_named(called.RATER, column.name) for column in self.columns)
         for column in () if self.weighted else self._open():
             high = max(self.numbers[column], default=0) > self.usual_top + self.usual_count
             unnamed = not (self.fits[column] or is_named(called.PERSON_VARIABLE, column.name))
             # Ratings differ in person and rater, so that their rows are never alike anyway.
-            if is_named(called.COUNT, column.name) or (high and unnamed and not self.crossed):
+            ratings = self.crossed or rated or is_named(called.RESPONSE, column.name)
+            if is_named(called.COUNT, column.name) or (high and unnamed and not ratings):
                 refuse_counts(column, [other for other in self.columns if other is not column])
 
     def _scores(self, columns: list[Column], most: int) -> Floats:
@@ -288,6 +292,15 @@ class Roles:
         if lettered := self._lettered():
             unkeyed = [column for column in self.items if column not in lettered]
             self.apart |= dict.fromkeys(unkeyed, "The key has no answer for it.")
+
+    def _set_apart_unlabelled(self) -> None:
+        """Where the categories are words, a column of numbers outside the series is not an item."""
+        if not self.rules.categories.entries or len(self.items) - len(self._open()) < 2:
+            return
+        for column in self._open():
+            labels = self.rules.categories[column.name]
+            if labels and all(isinstance(own, str) for own in labels) and not self.fits[column]:
+                self.apart[column] = "It holds numbers, and none of the categories."
 
     def _set_apart_status(self) -> None:
         """Sets apart what a survey tool or an administrator recorded about a row."""
@@ -415,12 +428,17 @@ class Roles:
         self.unclear[column] = f"{reason[0].upper()}{reason[1:]}."
         places = [k for k, own in enumerate(self.columns) if self.fits[own] and own in self.items]
         whole = places and places[-1] - places[0] + 1 == len(places) and not self.fits[column]
-        ends = [self.columns[k].name for k in (places[0], places[-1])] if whole else None
+        names = [self.columns[k].name for k in places]
+        remedy = Message("Name the items with ", ITEMS, ", singly or as ranges such as q1:q9")
+        # One range over several scales would fit them as one.
+        if runs := runs_of_series(names):
+            found = f"The names form {described(names, runs)}. "
+            remedy = Message(found, "Name the items of one scale with ", ITEMS, ", as first:last")
+        elif whole:
+            remedy = Message("Name the items with ", Option("items", f"{names[0]}:{names[-1]}"))
         return DataError(
-            f"Column {column.name!r} may not be an item: {reason}. Name the items ",
-            Message("with ", Option("items", "{}:{}".format(*ends)))
-            if ends
-            else Message("with ", ITEMS, ", singly or as ranges such as q1:q9"),
+            f"Column {column.name!r} may not be an item: {reason}. ",
+            remedy,
             ". All other columns then describe the persons.",
         )
 
@@ -470,9 +488,10 @@ class Roles:
             c for c in texts if 2 * sum(shared[code] >= 3 for code in c.counts) > len(c.counts)
         ]
         letters = all(len(str(code)) == 1 for column in answers for code in column.counts)
-        codes = sorted({str(code) for column in answers for code in column.counts})
+        alike = answers if letters else _largest_set_alike(answers)
+        codes = sorted({str(code) for column in alike for code in column.counts})
         found = (
-            f"{counted(len(answers), 'column')} ({listing((c.name for c in answers), 4)}) hold the "
+            f"{counted(len(alike), 'column')} ({listing((c.name for c in alike), 4)}) hold the "
             f"same {'letters' if letters else 'labels'}: {listing(codes, 6)}. "
         )
         by_key = Message("For multiple choice, give the right answers with ", KEY, ".")
@@ -480,6 +499,9 @@ class Roles:
             "For ordered labels, list them from lowest to highest with ", CATEGORIES, "."
         )
         remedy = Message(by_key, " ", by_order) if letters else Message(by_order, " ", by_key)
+        if others := len(answers) - len(alike):
+            more = f" Other labels fill {counted(others, 'more column')}, so name the items of one "
+            remedy = Message(remedy, more, "scale with ", ITEMS, ".")
         items = self.items
         if answers and len(items) < 2:
             raise DataError("The answers are not numbers: ", found, remedy)
@@ -493,6 +515,15 @@ class Roles:
 def _has_telling_name(name: Hashable) -> bool:
     patterns = called.PERSON_VARIABLE, called.DOUBTFUL, called.COUNT, called.STATUS, called.RATER
     return any(is_named(pattern, name) for pattern in patterns)
+
+
+def _largest_set_alike(columns: list[Column]) -> list[Column]:
+    """The most columns that have most of their labels in common with one of them."""
+    sets = dict.fromkeys(frozenset(column.counts) for column in columns)
+    alike = (
+        [c for c in columns if 2 * len(labels & c.counts.keys()) > len(c.counts)] for labels in sets
+    )
+    return max(alike, key=len, default=[])
 
 
 def _is_measured(values: list) -> bool:

@@ -18,7 +18,7 @@ PERSON_VARIABLE = re.compile(
     rf"|respondent|sex|gender|(fe)?male|age|group|booklet|unnamed: 0|cov_.*|{_SHORT_ID}"
 )
 PERSON_ID = re.compile(rf"{_PERSON}({_NUMBERED})?|p?id|{_SHORT_ID}")
-RATER = re.compile(rf"(id[ _.-]?)?{_RATER}({_NUMBERED})?")
+RATER = re.compile(rf"(id[ _.-]?)?{_RATER}(s|{_NUMBERED})?")
 # A variable with one of these names has few codes, just as an item has.
 CLASSIFICATION = re.compile(rf"{_CLUSTER}({_NUMBERED})?|cov_.*")
 CATEGORICAL = re.compile(
