@@ -104,8 +104,8 @@ def _refuse_total_row(table: pd.DataFrame) -> None:
     sums = numbers[:-1].sum(axis=0)
     if len(table) > 3 and (np.isclose(numbers[-1], sums, rtol=1e-4) & (sums != 0)).sum() > 1:
         raise DataError(
-            "The last row holds the sums of the others, so it is no person. Delete it, or leave it "
-            "out with ",
+            "The last row holds the sums of the others, so it is not a person. Delete it, or "
+            "leave it out with ",
             Option("skip_rows"),
             ".",
         )

@@ -57,7 +57,7 @@ class Combinations:
         found = Names(self.facets).position(ITEM if facet == self.columns["item"] else facet)
         if found is None:
             raise DataError(
-                f"{option} names {facet!r}, which is no facet. Choose {choices(self.facets)}."
+                f"{option} names {facet!r}, which is not a facet. Choose {choices(self.facets)}."
                 f"{did_you_mean(facet, self.facets)}"
             )
         return found

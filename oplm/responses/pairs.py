@@ -58,7 +58,7 @@ def read_pairs(table: Table, **columns: Hashable | None) -> dict[str, Any]:
         raise DataError("No object has a win, so there is nothing to compare. Check the columns.")
     weights, each = wins[row, side], np.arange(len(row))
     if (weights % 1).any():
-        notes.append("Some wins are no whole numbers, and count as those shares of a comparison.")
+        notes.append("Some wins are not whole numbers, and count as those shares of a comparison.")
     others = [position for position in range(table.width) if position not in at.values()]
     roles = {position: (ROLES[key], GIVEN) for key, position in at.items()}
     return {

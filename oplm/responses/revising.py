@@ -21,7 +21,7 @@ from .responses import Responses, as_responses
 from .revisions import remade, splits_of, with_ancestors
 from .routed import routing_of
 from .rules import cases
-from .suspicion import FITTED_IN_DOUBT
+from .suspicion import FITTED_IN_DOUBT, WEAK
 from .values import as_code, spelling
 
 
@@ -172,6 +172,7 @@ def drop_items(data: Any, items: Hashable | Iterable[Hashable]) -> Responses:
     )
     note = f"The analysis leaves out {named('item', chosen)}, as asked."
     doubts = tuple(f"Column {name} {FITTED_IN_DOUBT}" for name in chosen)
+    doubts += tuple(f"Item {name} {WEAK}" for name in chosen)
     notes = tuple(own for own in responses.notes if not own.startswith(doubts))
     responses = replace(responses, persons=persons, notes=notes, _roles=roles)
     return _revised(responses, [*codings.items()], note)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from itertools import pairwise
 from statistics import median_low
 
@@ -19,8 +20,11 @@ from .derived import bands, recodings
 from .orders import RANKS, USE_KEY, are_ranks, on_labels, on_options
 from .roles.names import fit_pattern
 from .scale import one_or_all
+from .three_codes import FEWEST_ITEMS, misplaced_end
 
-FITTED_IN_DOUBT = "is fitted as an item, but may be none"
+FITTED_IN_DOUBT = "is fitted as an item, but may not be one"
+WEAK = "is fitted, but is unrelated to the other items."
+UNRELATED = "it is unrelated to the other items"
 CLEARLY = 3.0  # standard errors
 _MANY_ANSWERS = 30
 
@@ -44,7 +48,7 @@ class Suspicion:
         self.ranks = are_ranks(self.sample)
 
     def about_items(self, judged: bool) -> dict[Hashable, str]:
-        """For each column that may be no item, why. Named items are only doubted on proof."""
+        """For each column that may not be an item, why. Named items are only doubted on proof."""
         reasons: dict[int, list[str]] = {}
         for i, reason in (*(self._oddities() if judged else ()), *self._derived()):
             reasons.setdefault(i, []).append(reason)
@@ -55,13 +59,25 @@ class Suspicion:
         few = unrelated.sum() <= 3 and len(self.names) <= 100
         for i in np.flatnonzero(unrelated).tolist():
             if few or i in reasons:
-                reasons.setdefault(i, []).append("it is unrelated to the other items")
+                reasons.setdefault(i, []).append(UNRELATED)
         return {self.names[i]: listing(reasons[i]) for i in sorted(reasons)}
 
     def _oddities(self) -> Iterator[tuple[int, str]]:
         yield from () if self.alike else self._other_ranges(self.fits)
         for i in (i for i, own in enumerate(self.fits) if own is False):
             yield i, "its name is outside the pattern of the others"
+        if any(column.declared for column in self.columns):
+            yield from self._lone_labels()
+
+    def _lone_labels(self) -> Iterator[tuple[int, str]]:
+        """Survey tools number the questions on age or sex as they do the items."""
+        labels = [tuple(c.declared.labels.values()) if c.declared else () for c in self.columns]
+        counts, related = Counter(labels), self.association.related()
+        varying = sum(len(column.counts) > 1 for column in self.columns)
+        if 3 * sum(n for own, n in counts.items() if own and n >= 3) >= 2 * varying:
+            for i, own in enumerate(labels):
+                if own and counts[own] == 1 and not related[i]:
+                    yield i, "no other column has its value labels"
 
     def _derived(self) -> Iterator[tuple[int, str]]:
         """Columns that were computed from others. Many of them share one reason, and one note."""
@@ -144,8 +160,36 @@ class Suspicion:
             )
         elif note := on_options(self.association, items, self.names):
             yield note
-        elif typical >= 0.15 and "missing" not in proposed:
-            yield from self._odd_ends(items, scale)
+        elif "missing" not in proposed:
+            found = [*self._odd_ends(items, scale)] if typical >= 0.15 else []
+            yield from found or self._end_in_the_middle(items, scale)
+
+    def _end_in_the_middle(self, items: np.ndarray, scale: list) -> Iterator[str]:
+        """A note on an end of a three-code scale that lies between the other two codes."""
+        if len(items) < FEWEST_ITEMS or self.codings[items[0]].omitted:
+            return
+        if len(scale) > 3:
+            if self.alike:
+                return
+            # A covariate among the items may have lengthened their shared scale.
+            scale, count = scale[:3], len(items)
+            short = {*scale, *self.codings[items[0]].missing}
+            items = items[[self.columns[i].counts.keys() <= short for i in items]]
+            if len(items) < 0.8 * count:
+                return
+        sample = self.sample[items]
+        if turned := [k for k, i in enumerate(items.tolist()) if self.codings[i].reverse]:
+            top = len(self.codings[items[0]].categories) - 1
+            sample[turned] = np.where(sample[turned] < 0, -1, top - sample[turned])
+        if (end := misplaced_end(sample)) is not None:
+            code = scale[end]
+            others = listing(own for own in scale if own != code)
+            yield Message(
+                f"Code {code} is scored as an end of the scale, but the answers place it between "
+                f'{others}. If it is not a real answer, as with "don\'t know", declare ',
+                Option("missing", code),
+                ".",
+            )
 
     def _odd_ends(self, items: np.ndarray, scale: list) -> Iterator[str]:
         """Codes at an end of the scale whose choosers are less extreme than the next code's."""
@@ -191,15 +235,18 @@ def _steps_down(count: Floats, total: Floats, most: int) -> tuple[Floats, Floats
     return pooled, difference * np.sqrt(precision)
 
 
-def note_on_items(reasons: dict[Hashable, str]) -> Iterator[str]:
-    """One note for the columns that share their reasons."""
-    by_reason: dict[str, list] = {}
+def note_on_items(reasons: dict[Hashable, str], in_series: Collection[Hashable]) -> Iterator[str]:
+    """One note for the columns that share their reasons. A name in a series marks a real item."""
+    by_reason: dict[tuple[str, bool], list] = {}
     for name, reason in reasons.items():
-        by_reason.setdefault(reason, []).append(name)
-    for reason, names in by_reason.items():
-        subject = f"Column {names[0]}" if len(names) == 1 else f"Each of {listing(names, 20)}"
-        yield Message(
-            f"{subject} {FITTED_IN_DOUBT}: {reason}. To leave it out, name the items with ",
-            ITEMS,
-            ".",
-        )
+        by_reason.setdefault((reason, reason == UNRELATED and name in in_series), []).append(name)
+    for (reason, weak), names in by_reason.items():
+        subject = f"Each of {listing(names, 20)}" if len(names) > 1 else ""
+        if weak:
+            found = f"{subject or f'Item {names[0]}'} {WEAK} Check its scoring and its content."
+        else:
+            found = f"{subject or f'Column {names[0]}'} {FITTED_IN_DOUBT}: {reason}."
+        # The data cannot tell which of two such columns is the one to keep.
+        twice = reason.startswith(("it repeats", "it recodes"))
+        remedy = "The same answers count twice, so keep one of the two:" if twice else ""
+        yield Message(f"{found} {remedy or 'To leave it out,'} name the items with ", ITEMS, ".")

@@ -158,7 +158,7 @@ class Table:
         slot = (words or marked or [0])[0]
         where = f"The weight in {self.place(int((slots == slot).argmax()))} is {texts[slot]!r}"
         if words or not marked:
-            raise DataError(f"{where}, which is no number. Correct it.")
+            raise DataError(f"{where}, which is not a number. Correct it.")
         raise DataError(
             f"{where}, and the column does not show which mark is the decimal one and which groups "
             "thousands. Say so with ",

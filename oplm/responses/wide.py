@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,7 @@ from .roles.listing import GIVEN, Role, roles_table
 from .roles.rows import Earlier, persons_only
 from .roles.shapes import Long, long_by_name
 from .rules import Rules
+from .several_scales import on_series
 from .suspicion import Suspicion, note_on_items
 from .table import Table
 
@@ -246,10 +248,10 @@ def _notes_on_apart(roles: Roles) -> Iterator[str]:
     overrule = Message(" Name the items with ", ITEMS, " to overrule this.")
     plain = [c.name for c in roles.columns if c in roles.apart and c not in roles.explained]
     if plain:
-        verbs = "are no items, and are" if len(plain) > 1 else "is no item, and is"
+        verbs = "are not items, and are" if len(plain) > 1 else "is not an item, and is"
         yield Message(f"The {named('column', plain, 20)} {verbs} kept with the persons.", overrule)
     for column in roles.explained:
-        kept = f"The column {column.name} is no item, and is kept with the persons."
+        kept = f"The column {column.name} is not an item, and is kept with the persons."
         yield Message(f"{kept} {roles.apart[column]}", overrule)
     numeric = [c.name for c in roles.apart if c in roles.numbers or c.distinct > MANY_VALUES]
     if not roles.weighted and (names := [n for n in numeric if called.is_named(called.WEIGHT, n)]):
@@ -262,9 +264,12 @@ def _notes_on_apart(roles: Roles) -> Iterator[str]:
 
 def _add_doubts(suspicion: Suspicion, judged: bool, listed: _Listing, notes: list[str]) -> None:
     reasons = suspicion.about_items(judged)
-    notes += note_on_items(reasons)
+    names = suspicion.names
+    in_series = {*compress(names, suspicion.fits)} if reasons else ()
+    notes += note_on_items(reasons, in_series)
     for name, reason in reasons.items():
-        listed.set(name, "item", f"It may be no item: {reason}.")
+        listed.set(name, "item", f"It is fitted, although {reason}.")
+    notes += on_series(names, suspicion.sample)
     notes += suspicion.about_codes(notes[:])
 
 

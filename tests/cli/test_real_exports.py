@@ -82,9 +82,9 @@ def test_half_of_the_items_reversed_are_all_turned():
 
 def test_a_covariate_with_a_plain_name_among_a_hundred_persons():
     items = untidy_answers(100).set_axis(WORDS, axis=1)
-    assert "may be none" not in notes_of(items)
+    assert "may not be one" not in notes_of(items)
     frame = items.assign(opleiding=np.random.default_rng(1).integers(1, 6, 100))
-    assert "Column opleiding is fitted as an item, but may be none" in notes_of(frame)
+    assert "Column opleiding is fitted as an item, but may not be one" in notes_of(frame)
 
 
 def test_labels_in_the_order_of_the_alphabet():
@@ -121,7 +121,7 @@ def test_long_ratings_get_the_flags_that_model_the_raters(on):
 @pytest.mark.parametrize("opening", ["I", "Do you ever"])
 def test_questions_that_start_alike_are_no_series(opening):
     names = [f"{opening} feel {word} all day" for word in WORDS[:7]] + ["My mind goes blank"]
-    assert "may be none" not in notes_of(untidy_answers().set_axis(names, axis=1))
+    assert "may not be one" not in notes_of(untidy_answers().set_axis(names, axis=1))
 
 
 @pytest.mark.parametrize("labels", [["a", "b", "c"], [1, 2, 3]])

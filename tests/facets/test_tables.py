@@ -92,7 +92,7 @@ def test_bias_by_person_and_its_refusals():
     assert_allclose(
         oplm.facet_bias(ptam4("jml"), "rater", "item"), oplm.facet_bias(fit, "rater", "item")
     )
-    for other, words in (("rater", "two different"), ("tsak", "no facet")):
+    for other, words in (("rater", "two different"), ("tsak", "not a facet")):
         with pytest.raises(OplmError, match=words):
             oplm.facet_bias(fit, "rater", other)
 

@@ -38,7 +38,7 @@ def test_a_total_is_set_apart():
     assert_allclose(oplm.reliability(fit)["alpha"], 0.49, atol=5e-3)
     assert responses.columns["role"].tolist() == ["item"] * 6 + ["person"]
     assert "sum of q1" in responses.columns.loc["total_score", "reason"]
-    assert has_note(fit, "total_score is no item", "items=")
+    assert has_note(fit, "total_score is not an item", "items=")
     assert "q1, q2, q3, q4, q5, q6\n" in fit.summary()
 
 
@@ -59,7 +59,7 @@ def test_totals_are_found_whatever_their_name(kind, name):
     frame = untidy_answers(100)
     responses = from_text(frame.assign(**{name: TOTALS[kind](frame)}).to_csv(index=False))
     assert responses.items.tolist() == QUESTIONS
-    assert has_note(responses, f"{name} is no item", "It follows from")
+    assert has_note(responses, f"{name} is not an item", "It follows from")
 
 
 def test_counters_and_status_fields_are_set_apart():
@@ -74,9 +74,9 @@ def test_counters_and_status_fields_are_set_apart():
 
 def test_a_binary_covariate_is_named():
     responses = export("covariate_binary.csv")
-    assert has_note(responses, "Column girl", "may be none", "items=")
-    assert "may be no item" in responses.columns.loc["girl", "reason"]
-    assert not has_note(export("covariate_binary.csv", items="q1:girl"), "may be none")
+    assert has_note(responses, "Column girl", "may not be one", "items=")
+    assert "fitted, although" in responses.columns.loc["girl", "reason"]
+    assert not has_note(export("covariate_binary.csv", items="q1:girl"), "may not be one")
 
 
 def test_suspicion_needs_no_pattern_of_names():
@@ -264,7 +264,7 @@ def test_a_word_after_the_stem_is_outside_a_numbered_series():
     frame = untidy_answers(100, categories=2) - 1
     others = {"q_pair": frame["q1"].add(frame["q2"], fill_value=0), "q_sex": np.arange(100) % 2}
     responses = Responses.from_wide(frame.assign(**others))
-    assert has_note(responses, "q_pair is no item", "sum of q1 and q2")
+    assert has_note(responses, "q_pair is not an item", "sum of q1 and q2")
     assert has_note(responses, "Column q_sex", "outside the pattern")
 
 
