@@ -62,6 +62,15 @@ class Association:
         """Which items are related to the rest beyond doubt, and at least half as much as usual."""
         return (self.correlation > 2 * self.error) & (self.correlation > self.typical / 2)
 
+    def even(self) -> bool:
+        """Whether the scores on the rest rise about equally over the first three categories."""
+        count, sums = (own.sum(axis=0).tolist() for own in self._rest[:2])
+        if len(count) < 3 or not all(count[:3]):
+            return False
+        low, middle, high = (sums[j] / count[j] for j in range(3))
+        steps = middle - low, high - middle
+        return bool(min(steps) > 0.8 * max(steps))
+
     @cached_property
     def _rest(self) -> tuple[Ints, Floats, Floats]:
         return self.kernel.rest_by_category(int(self.sample.max(initial=0)) + 1)

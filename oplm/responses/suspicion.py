@@ -177,8 +177,11 @@ class Suspicion:
             items = items[[self.columns[i].counts.keys() <= short for i in items]]
             if len(items) < 0.8 * count:
                 return
+        turned = [k for k, i in enumerate(items.tolist()) if self.codings[i].reverse]
+        if len(self.codings[items[0]].categories) == 3 and not turned and self.association.even():
+            return
         sample = self.sample[items]
-        if turned := [k for k, i in enumerate(items.tolist()) if self.codings[i].reverse]:
+        if turned:
             top = len(self.codings[items[0]].categories) - 1
             sample[turned] = np.where(sample[turned] < 0, -1, top - sample[turned])
         if (end := misplaced_end(sample)) is not None:
