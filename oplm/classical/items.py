@@ -13,6 +13,7 @@ from ..errors import DataError
 from ..responses.responses import as_responses
 from .distractors import key_notes, option_table
 from .strata import Strata, ratio
+from .top_scores import top_scores
 
 
 def item_analysis(data: Any, by: Any = None) -> pd.DataFrame:
@@ -34,11 +35,11 @@ def item_analysis(data: Any, by: Any = None) -> pd.DataFrame:
     pandas.DataFrame
         Indexed by item: how many answered it as ``n``; the ``mean`` and ``sd`` of its score;
         ``p_value``, the mean as a share of ``max_score``; and its correlations with the total,
-        ``rit``, and with the rest, ``rir``. ``max_score`` is the highest declared score, or else
-        the highest observed one. ``better_key`` has the option that `distractors` marks, if any.
-        ``.attrs["alpha"]`` is Cronbach's alpha, with ``by`` as a mapping; ``.attrs["notes"]``
-        names the likely wrong keys. A count has no ``p_value``, and the responses of a multistage
-        fit have no correlations.
+        ``rit``, and with the rest, ``rir``. ``max_score`` is the top of the item's scale, even if
+        nobody chose it; where the answers leave that top in doubt, a note says so. ``better_key``
+        has the option that `distractors` marks, if any. ``.attrs["alpha"]`` is Cronbach's alpha,
+        with ``by`` as a mapping; ``.attrs["notes"]`` names the likely wrong keys. A count has no
+        ``p_value``, and the responses of a multistage fit have no correlations.
 
     References
     ----------
@@ -53,14 +54,13 @@ def item_analysis(data: Any, by: Any = None) -> pd.DataFrame:
     strata, rows = Strata(responses, by), []
     # By stratum, summed over all answers: their weight, variance, and covariance with another item.
     moments = np.zeros((3, len(strata.level)))
-    for i, coding in enumerate(responses.codings):
+    tops, on_tops = top_scores(strata)
+    for i, (coding, top) in enumerate(zip(responses.codings, tops, strict=True)):
         own, scores = strata.by_item[i], np.arange(len(coding.categories))
         counts = strata.by_level(strata.counts(*own, len(scores)))
         n = counts.sum(axis=1)
         mean = ratio(counts @ scores, n)
         sd = np.sqrt(ratio((counts * (scores - mean[:, None]) ** 2).sum(axis=1), n - 1))
-        declared = coding.declared and not coding.open_ended
-        top = max(scores[-1] if declared else scores[counts.any(axis=0)].max(initial=0), 1)
         variables = strata.total(own.rows), strata.rest(i, own)
         total, rest = (strata.sums(*own, len(scores), variable) for variable in variables)
         rit, rir = (strata.correlation(sums, 1.0 * scores[:, None])[:, 0] for sums in (total, rest))
@@ -86,7 +86,7 @@ def item_analysis(data: Any, by: Any = None) -> pd.DataFrame:
     table.attrs["alpha"] = (
         alpha[0] if labels is None else dict(zip(labels.tolist(), alpha, strict=True))
     )
-    table.attrs["notes"] = notes + strata.notes
+    table.attrs["notes"] = notes + on_tops + strata.notes
     return table
 
 

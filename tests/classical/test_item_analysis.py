@@ -126,3 +126,27 @@ def test_constant_and_empty_items_and_persons(verbal):
     table = oplm.item_analysis(oplm.Responses.from_wide(data, items=data.columns))
     assert table["n"].tolist() == [99, 98, 98, 98, 98, 98, 0]
     assert table["rir"].notna().tolist() == [True] * 5 + [False] * 2
+
+
+def answers_with(**counts):
+    """Each item has so many persons in each of its categories."""
+    return pd.DataFrame({name: np.repeat(range(len(own)), own) for name, own in counts.items()})
+
+
+@pytest.mark.parametrize("categories", [None, [1, 2, 3, 4, 5]])
+def test_the_p_value_is_a_share_of_a_top_that_nobody_chose(categories):
+    frame = answers_with(q1=[20] * 5, q2=[10, 20, 40, 20, 10], q3=[50, 30, 15, 5], q4=[90, 10])
+    responses = oplm.Responses.from_wide(frame + 1, categories=categories, reverse="q2")
+    table = oplm.item_analysis(responses)
+    assert table["max_score"].tolist() == [4] * 4
+    assert_allclose(table["p_value"], [0.5, 0.5, 0.75 / 4, 0.1 / 4])
+    assert ["items q3 and q4" in note for note in table.attrs["notes"]] == [True] * (not categories)
+
+
+def test_mixed_formats_keep_their_own_tops():
+    frame = answers_with(q1=[40, 60], q2=[97, 3], q3=[30, 30, 40], q4=[20] * 5, q5=[50, 30, 15, 5])
+    table = oplm.item_analysis(oplm.Responses.from_wide(frame, items=frame.columns))
+    assert table["max_score"].tolist() == [1, 1, 2, 4, 4]
+    assert_allclose(table["p_value"], [0.6, 0.03, 0.55, 0.5, 0.75 / 4])
+    assert "item q3. The p_value takes 2 " in table.attrs["notes"][0]
+    assert "item q5. The p_value takes 4 " in table.attrs["notes"][1]
