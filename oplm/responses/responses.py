@@ -41,7 +41,9 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Responses:
-    """Coded answers of persons to items. Made by `read`, `from_wide` and `from_long`.
+    """Coded answers of persons to items.
+
+    `read`, `from_wide`, `from_long`, `from_ratings` and `from_pairs` make them.
 
     Attributes
     ----------
