@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Ints, starts
 from ..errors import OplmError
+from ..messages import Option
 from ..models.layout import Layout
 from ..responses.answers import number_booklets, sort_by
 from ..responses.booklets import Booklets
@@ -96,7 +97,11 @@ class Trellis:
             if len(booklet) * (width := own.shape[1]) > MOST_EDGES:
                 raise OplmError(
                     "These multistage data have too many combinations of blanks and scores for "
-                    "CML. Count the blanks as wrong with omitted='', or use MML."
+                    "CML. Count the blanks as wrong with ",
+                    Option("omitted", ""),
+                    ", or use ",
+                    Option("method", "mml"),
+                    ".",
                 )
             # Entry [b, t, u] says whether the earlier stages of booklet b can total t - u.
             reached = sliding_window_view(np.pad(before, ((0, 0), (width - 1,) * 2)), width, 1)
