@@ -23,6 +23,22 @@ class Option(NamedTuple):
         return f"{self.name}={'' if self.value is None else repr(self.value)}"
 
 
+class Wording(str):
+    """Words for Python, and other words for the command line, where no flag matches an option.
+
+    >>> words = Wording("oplm.check", "`oplm check`")
+    >>> words, words.on_command_line
+    ('oplm.check', '`oplm check`')
+    """
+
+    on_command_line: str
+
+    def __new__(cls, in_python: str, on_command_line: str = "") -> Wording:
+        words = super().__new__(cls, in_python)
+        words.on_command_line = on_command_line
+        return words
+
+
 class Message(str):
     """Text made of plain parts and options.
 
@@ -50,4 +66,5 @@ class Message(str):
 ITEMS, PERSON, WEIGHTS = Option("items"), Option("person"), Option("weights")
 MISSING, OMITTED, CATEGORIES = Option("missing"), Option("omitted"), Option("categories")
 KEY, COLLAPSE, REVERSE = Option("key"), Option("collapse"), Option("reverse")
-COUNTS = Option("counts")
+COUNTS, MAX_ITER = Option("counts"), Option("max_iter")
+ITERATE_LONGER = Message("Calibrate with a higher ", MAX_ITER, ".")

@@ -126,6 +126,8 @@ def add_model_options(command: argparse.ArgumentParser) -> None:
     )
     add("--se", action=argparse.BooleanOptionalAction, default=True, help="standard errors")
     add("--threads", type=int)
+    add("--max-iter", type=int, metavar="N", help="the most iterations; default: by the algorithm")
+    add("--tol", type=float, help="the gradient at which the iterations stop")
 
 
 def with_negative_lists(arguments: Sequence[str]) -> list[str]:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..files.export import csv_text, json_text
 from ..files.writing import WriteError, failure
-from ..messages import Message, Option
+from ..messages import Message, Option, Wording
 from ..responses.options import as_list
 from ..shell import quoted
 from ..tables import UNBROKEN, paragraph
@@ -45,7 +45,9 @@ def as_flag(option: Option) -> str:
 
 def with_flags(text: str, space: str = " ") -> str:
     """A message with its options spelled as flags, in which `space` stands for each space."""
-    parts = list(Message(text).parts)
+    parts = [
+        own.on_command_line if isinstance(own, Wording) else own for own in Message(text).parts
+    ]
     for k in range(1, len(parts) - 1):
         # Python has commas between the arguments of one call, and a shell does not.
         if parts[k] == ", " and all(getattr(parts[n], "value", None) for n in (k - 1, k + 1)):

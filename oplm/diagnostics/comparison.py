@@ -8,6 +8,7 @@ import pandas as pd
 from ..errors import OplmError
 from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
+from ..messages import ITERATE_LONGER
 from ..models.constraint import best_level
 from ..responses.groups import read_groups
 from ..responses.responses import Responses
@@ -49,7 +50,7 @@ def compare(small: Calibration, large: Calibration) -> ChiSquareTest:
     if type(small.method) is not type(large.method) or not small.method.likelihood:
         raise OplmError("compare needs two fits by the same method: CML, LogLinear or MML.")
     if not (small.converged and large.converged):
-        raise OplmError("compare needs two fits that have converged. Raise max_iter.")
+        raise OplmError("compare needs two fits that have converged. ", ITERATE_LONGER)
     if not _same(one, other) or (small.layout.fitted != large.layout.fitted).any():
         raise OplmError("The two fits are not of the same persons, items and weights.")
     shared = small.layout.kept & large.layout.kept

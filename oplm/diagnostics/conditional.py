@@ -15,7 +15,7 @@ from ..errors import EstimabilityError, OplmError
 from ..estimation.access import refuse_counts, refuse_many_combinations, responses_for
 from ..estimation.calibrate import calibrate
 from ..estimation.calibration import Calibration
-from ..messages import Option
+from ..messages import ITERATE_LONGER, Message, Option, Wording
 from ..responses.responses import Responses
 from ..responses.routed import refuse_routed
 
@@ -43,7 +43,7 @@ def conditional_fit(fit: Calibration, test: str, se: bool = False) -> Calibratio
         refuse_counts(fit, test)
     if fit.method.is_conditional:
         if not fit.converged:
-            raise OplmError(f"{test} needs a fit that has converged. Raise max_iter.")
+            raise OplmError(f"{test} needs a fit that has converged. ", ITERATE_LONGER)
         return fit
     if fit not in _REFITS or (se and not _REFITS[fit].parameters.has_cov):
         what = f"the fit by CML that {test} needs"
@@ -61,9 +61,12 @@ def consistent_fit(fit: Calibration, diagnostic: str) -> Calibration:
         return conditional_fit(fit, diagnostic)
     except EstimabilityError:
         warnings.warn(
-            f"CML cannot fit these data, so {diagnostic} uses the thresholds of "
-            f"{type(fit.method).__name__}, whose bias can look like misfit. oplm.check says what "
-            "stops CML.",
+            Message(
+                f"CML cannot fit these data, so {diagnostic} uses the thresholds of "
+                f"{type(fit.method).__name__}, whose bias can look like misfit. ",
+                Wording("oplm.check", "`oplm check`"),
+                " says what stops CML.",
+            ),
             stacklevel=3,
         )
         return fit

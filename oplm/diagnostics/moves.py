@@ -16,6 +16,7 @@ import pandas as pd
 from ..arrays import Ints
 from ..errors import OplmError
 from ..estimation.calibration import Calibration
+from ..messages import Message, Wording
 from ..progress import Progress
 from ..responses.responses import Responses
 from ..screening.limits import MAX_COVARIANCE
@@ -84,7 +85,13 @@ class Search:
             if self.moves >= max_steps:
                 if self.state.largest <= self.critical:
                     break
-                return f"Tuning stopped at max_steps={max_steps}. Raise that to go on."
+                return Message(
+                    "Tuning stopped at ",
+                    Wording(
+                        f"max_steps={max_steps}. Raise that to go on.",
+                        f"its limit of {max_steps} steps.",
+                    ),
+                )
             if (move := self._next_move()) is None:
                 break
             before, (kind, self.state) = self.state, move

@@ -13,7 +13,7 @@ from ..counts.scored import score
 from ..errors import OplmError
 from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
-from ..messages import ITEMS
+from ..messages import ITEMS, Message, Wording
 from ..phrases import items_as_subject
 from ..responses.by_item import ByItem
 from ..responses.groups import groups_or_blanks
@@ -109,9 +109,13 @@ def partial_gamma(
         table.attrs["groups"] = groups
         if len(undefined := table["item"][table["gamma"].isna()].unique()):
             table.attrs["notes"].append(
-                f"{items_as_subject(undefined, 'has', 'have')} no gamma, because no two persons "
-                "with one booklet and score differ in both answer and group, as happens after a "
-                "split by that variable. oplm.dif compares groups with different booklets."
+                Message(
+                    f"{items_as_subject(undefined, 'has', 'have')} no gamma, because no two "
+                    "persons with one booklet and score differ in both answer and group, as "
+                    "happens after a split by that variable. ",
+                    Wording("oplm.dif", "`oplm report --groups`"),
+                    " compares groups with different booklets.",
+                )
             )
     return table
 

@@ -69,7 +69,7 @@ class ChiSquareTest:
         elif self.doubt:
             found.append(
                 f"The asymptotic p-value, {self.p_asymptotic:.4f}, cannot be trusted, because "
-                f"{self.doubt}." + ("" if self.draws else " Give draws= to simulate one.")
+                f"{self.doubt}." + ("" if self.draws else " In Python, draws= simulates one.")
             )
         if self.draws and self.p_simulated == 1 / (self.draws + 1):
             found.append("No sample reached the statistic, so p may be lower still.")

@@ -26,6 +26,7 @@ from ..estimation.calibration import Calibration
 from ..estimation.cml.refit import Maximum, Refit
 from ..kernels.blocks import Blocks
 from ..kernels.sampling import draw_patterns
+from ..messages import Option
 from ..progress import Progress
 from ..responses.answers import Answers
 from ..responses.responses import Responses
@@ -47,7 +48,9 @@ def check_draws(draws: Any, fewest: int = 1, values: int = 1) -> int:
     if int(draws) * values > MOST_VALUES:
         raise OplmError(
             f"{int(draws):,} draws of {values:,} values each would take "
-            f"{8e-9 * int(draws) * values:,.1f} GB. Use draws={MOST_VALUES // values} or fewer."
+            f"{8e-9 * int(draws) * values:,.1f} GB. Use ",
+            Option("draws", MOST_VALUES // values),
+            " or fewer.",
         )
     return int(draws)
 
@@ -70,7 +73,9 @@ def _row_per_person(responses: Responses) -> tuple[Responses, Ints]:
         raise OplmError(
             f"The weights stand for {responses.weights.sum():,.0f} persons, and a sample needs a "
             f"row for each. The limit is {MOST_PERSONS:,} persons and {MOST_ANSWERS:,} answers. "
-            "Use the chi-square p-values, with draws=0, or a part of the data."
+            "Use the chi-square p-values, with ",
+            Option("draws", 0),
+            ", or a part of the data.",
         )
     by_row = responses.weights.astype(np.int64)
     copies = answers.in_booklet_order(by_row)

@@ -13,6 +13,7 @@ from ..arrays import Floats
 from ..counts.tally import Cells
 from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
+from ..messages import Message, Wording
 from ..models.layout import Layout
 from ..seeds import generator
 from .results import ChiSquareTest
@@ -120,8 +121,12 @@ def _automatic_draws(test: ChiSquareTest, fit: Calibration, work: float) -> int:
     if can_be_drawn(responses) and FEWEST_DRAWS * work <= MOST_WORK:
         return int(np.clip(USUAL_WORK / work, FEWEST_DRAWS, DRAWS))
     warnings.warn(
-        f"The p-value of {test.name} cannot be trusted, because {test.doubt}. These data are too "
-        "large to simulate unasked: give draws=100, or test a part of the persons.",
+        Message(
+            f"The p-value of {test.name} cannot be trusted, because {test.doubt}. These data are "
+            "too large to simulate unasked: ",
+            Wording("give draws=100, or "),
+            "test a part of the persons.",
+        ),
         stacklevel=4,
     )
     return 0

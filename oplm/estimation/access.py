@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import OplmError
+from ..messages import Option, Wording
 from ..models.facets import Facets
 from ..responses.conform import conform
 from ..responses.responses import Responses, as_responses
@@ -70,7 +71,9 @@ def responses_for(fit: Calibration, data: Any = None) -> Responses:
             raise OplmError(
                 "These data have combinations of elements, or counts so high, that the fit has no "
                 "thresholds for them. Measure the persons with abilities, or calibrate the data "
-                "with this fit as anchors=."
+                "with this fit as ",
+                Option("anchors"),
+                ".",
             )
         return responses
     if data is not None:
@@ -84,7 +87,10 @@ def responses_for(fit: Calibration, data: Any = None) -> Responses:
         return with_routing(responses, routing_of(responses) or fit.routing)
     if fit.responses is None:
         raise OplmError(
-            "This fit was loaded or streamed, so it does not hold its responses. Pass them as "
-            "data=, or calibrate them with this fit as anchors=."
+            "This fit was loaded or streamed, so it does not hold its responses. ",
+            Wording("Pass them as data=, or calibrate", "Calibrate"),
+            " them with this fit as ",
+            Option("anchors"),
+            ".",
         )
     return fit.responses

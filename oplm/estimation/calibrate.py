@@ -16,7 +16,7 @@ from ..counts.totals import Totals
 from ..errors import ConvergenceWarning
 from ..factored import Factored
 from ..matrices import mirror_lower
-from ..messages import Option
+from ..messages import MAX_ITER, Message, Option
 from ..models.base import Model
 from ..models.constraint import constrain
 from ..models.registry import as_model
@@ -149,9 +149,15 @@ def fit_with_notes(
         gradient = f" with a gradient of {solution.history[-1][2]:.1e}" if solution.history else ""
         iterations = counted(len(solution.history), "iteration")
         run.notes.append(
-            f"The fit did not converge: it stopped after {iterations}"
-            f"{gradient}, above tol={method.tol:g}. These are not the estimates, and they have no "
-            "standard errors. Raise max_iter or tol, or use a faster algorithm."
+            Message(
+                f"The fit did not converge: it stopped after {iterations}{gradient}, above ",
+                Option("tol", float(method.tol)),
+                ". These are not the estimates, and they have no standard errors. Raise ",
+                MAX_ITER,
+                " or ",
+                Option("tol"),
+                ", or use a faster algorithm.",
+            )
         )
     fit = _assemble(problem, method, solution, run)
     if fit.converged and fit.responses is not None and fit.layout.open_ended.any():

@@ -12,6 +12,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..counts.tally import Cells
 from ..errors import OplmError
+from ..messages import Wording
 from ..models.layout import Layout
 from ..optimize.maximum import TOL, Maximum, maximize
 from ..optimize.objective import Objective, Point
@@ -67,11 +68,17 @@ class Method:
 
     def __post_init__(self) -> None:
         if not isinstance(self.tol, Real) or not 0 < self.tol < np.inf:
-            raise OplmError(f"tol must be a positive number, such as 1e-9; got {self.tol!r}.")
+            raise OplmError(
+                Wording("tol", "--tol"),
+                f" must be a positive number, such as 1e-9; got {self.tol!r}.",
+            )
         if self.max_iter is not None and not (
             isinstance(self.max_iter, Integral) and self.max_iter >= 1
         ):
-            raise OplmError(f"max_iter must be a whole number from 1 up; got {self.max_iter!r}.")
+            raise OplmError(
+                Wording("max_iter", "--max-iter"),
+                f" must be a whole number from 1 up; got {self.max_iter!r}.",
+            )
 
     def require_choice(self, option: str, allowed: tuple) -> None:
         if (given := getattr(self, option)) not in allowed:

@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import DataError, OplmError
 from ..estimation.access import require_fit
 from ..estimation.calibration import Calibration
-from ..messages import Option
+from ..messages import ITERATE_LONGER, Option
 from ..persons.population import priors
 from .form import Form
 from .link import Link
@@ -80,7 +80,7 @@ def equate(
             "Link to a fit, or give link.fit and two of its forms."
         )
     if not own.converged:
-        raise OplmError("equate needs a fit that has converged. Raise max_iter.")
+        raise OplmError("equate needs a fit that has converged. ", ITERATE_LONGER)
     if pass_mark is None and (groups is not None or prior is not None):
         raise OplmError(
             "A population matters only for the accuracy of a ", Option("pass_mark"), "."

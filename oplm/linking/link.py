@@ -17,7 +17,7 @@ from ..estimation.calibration import Calibration
 from ..estimation.origin import with_origin
 from ..estimation.shifting import shifted
 from ..estimation.summary import MAX_ROWS
-from ..messages import Option
+from ..messages import ITERATE_LONGER, Option
 from ..models.facets import Facets
 from ..phrases import counted, items_as_subject
 from ..tables import paragraph, text_table
@@ -128,7 +128,7 @@ def link(
     notes: list[str] = []
     for name, own in (("fit", fit), ("reference", reference)):
         if isinstance(own, Calibration) and not own.converged:
-            raise OplmError(f"link needs a {name} that has converged. Raise max_iter.")
+            raise OplmError(f"link needs a {name} that has converged. ", ITERATE_LONGER)
         if isinstance(own, Calibration) and isinstance(own.model, Facets):
             raise OplmError(
                 "link takes each item as a witness of its own, but all ratings of a rater drift "

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import DataError
+from ..messages import Option
 from ..responses.combinations import PERSON_FACET, STEP, Combinations
 from ..responses.options import match_names, refuse_repeats
 from ..responses.values import Code, as_code, spelling
@@ -79,7 +80,9 @@ def anchored_steps(
             form = "3, as all share them" if scales is None else f"{scales[0]}:3"
             raise DataError(
                 f"The anchor of step {anchor.element} does not suit this model, whose steps are "
-                f"named by their upper code, as in {form}. Use the steps= of the anchors' own fit."
+                f"named by their upper code, as in {form}. Use the ",
+                Option("steps"),
+                " of the anchors' own fit.",
             )
         if scales is None or label in number:
             found.setdefault(number.get(label, 0), {})[code] = anchor

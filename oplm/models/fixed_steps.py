@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import DataError
-from ..messages import COUNTS, Option
+from ..messages import COUNTS, Option, Wording
 from ..phrases import listing
 from ..responses.coding import MAX_COUNT, Coding, on_scale
 from ..responses.options import Names, as_list
@@ -42,8 +42,9 @@ class WithFixedSteps(Model):
             if not is_whole(count) or not 1 <= count <= MAX_COUNT:
                 raise DataError(
                     f"Item {name} is given {count!r} trials. Give a whole number from 1 to "
-                    f"{MAX_COUNT:,}. Where it differs by person, name its column in the trials= "
-                    "of Responses.from_ratings."
+                    f"{MAX_COUNT:,}. Where it differs by person, name its column in ",
+                    Wording("the trials= of Responses.from_ratings", "--trials"),
+                    ".",
                 )
         if isinstance(self.counts, bool):
             raise DataError(COUNTS, " of a model must list the items that are counts.")

@@ -11,12 +11,15 @@ import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..errors import DataError
+from ..messages import Message, Wording
 from ..phrases import listing
 from ..responses.coding import Coding
 from .base import Design, check_discriminations, per_item, snapshot
 from .fixed_steps import WithFixedSteps
 from .layout import Layout
 from .unconstrained import Discriminations
+
+SEPARATE_SCALES = Wording("RatingScale(groups=...)", "--model pcm")
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +91,9 @@ class RatingScale(WithFixedSteps):
                     raise DataError(
                         f"Items {names[members[0]]} and {names[i]} are on one rating scale but "
                         f"have {len(one)} and {len(other)} categories. Give them separate scales "
-                        "with RatingScale(groups=...)."
+                        "with ",
+                        SEPARATE_SCALES,
+                        ".",
                     )
             kept[members] = supported[members].any(axis=0)
         return kept
@@ -124,8 +129,12 @@ class RatingScale(WithFixedSteps):
         binary = (supported.sum(axis=1) == 2) & supported[:, :2].all(axis=1)
         if (doubtful := binary & (layout.kept.sum(axis=1) > 2)).any():
             notes.append(
-                f"Only the two lowest categories are used on {listing(layout.names[doubtful])}. "
-                "If such items are binary, give them their own scale with RatingScale(groups=...)."
+                Message(
+                    f"Only the two lowest categories are used on {listing(layout.names[doubtful])}."
+                    " If such items are binary, give them their own scale with ",
+                    SEPARATE_SCALES,
+                    ".",
+                )
             )
         return Design(names, matrix, restrictions, tuple(notes))
 

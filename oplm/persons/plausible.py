@@ -14,6 +14,7 @@ from ..errors import OplmError
 from ..estimation.access import require_persons, responses_for
 from ..estimation.calibration import Calibration
 from ..estimation.extension import extended
+from ..messages import Wording
 from ..phrases import choices
 from ..responses.answers import sort_by
 from ..seeds import generator
@@ -80,7 +81,9 @@ def plausible_values(
         raise OplmError(
             f"{draws:,} draws for each of {len(responses):,} persons would take "
             f"{8e-9 * size:,.0f} GB, and the limit is {MOST_VALUES:,} values. Draw fewer, or pass "
-            "a part of the persons at a time as data=."
+            "a part of the persons at a time",
+            Wording(" as data="),
+            ".",
         )
     number, populations = priors(fit, responses, groups, prior)
     scored, rng = score(fit.layout, responses, number), generator(seed)

@@ -24,7 +24,7 @@ from ..estimation.mml.method import MML, notes_on_shape, require_spread, with_po
 from ..estimation.mml.quadrature import NODES
 from ..estimation.mml.regression import RegressionLikelihood
 from ..estimation.population import EVERYONE, FITTED_LATER, Population
-from ..messages import Message, Option
+from ..messages import Message, Option, Wording
 from ..models.constraint import FreeSteps
 from ..models.fixed_steps import reach
 from ..optimize.run import Run
@@ -217,7 +217,9 @@ def population_of(fit: Calibration) -> pd.DataFrame:
         raise OplmError(
             "This fit holds neither a population nor its responses. Give its mean and SD with ",
             Option("prior"),
-            ", or estimate one with fit_population(fit, data).",
+            ", or estimate one with ",
+            Wording("fit_population(fit, data)", "`oplm fit --method mml`"),
+            ".",
         )
     if fit not in _OWN_POPULATIONS:
         without_cov = replace(fit, parameters=fit.parameters.without_cov())
@@ -281,9 +283,12 @@ def _group_priors(
     ):
         groups = grouping
     if groups is None or responses is None:
+        # Persons who are scored on the command line have their group in a column of the file.
+        where = "with --groups" if responses is None else f"in a column {grouping}"
         raise DataError(
-            f"The fit has a population for each of {choices(table.index)}. Say which one applies "
-            "with groups=, or give a mean and an SD with ",
+            f"The fit has a population for each of {choices(table.index)}. Say which one applies ",
+            Wording("with groups=", where if by_name or responses is None else "in Python"),
+            ", or give a mean and an SD with ",
             Option("prior"),
             ".",
         )
@@ -291,7 +296,9 @@ def _group_priors(
     if ((known := table.index.get_indexer(labels)) < 0).any():
         raise DataError(
             f"The fit has no population for {named('group', labels[known < 0])}, only for "
-            f"{choices(table.index)}. Estimate them with fit_population(fit, data, groups=...)."
+            f"{choices(table.index)}. Estimate them with ",
+            Wording("fit_population(fit, data, groups=...)", "`oplm fit --method mml --groups`"),
+            ".",
         )
     return known[number], moments
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import DataError
+from ..messages import COUNTS, MISSING, Wording
 from ..phrases import counted
 from .coding import MAX_COUNT, Coding, code_type
 from .frames import row_labels
@@ -44,8 +45,10 @@ def counts_in(responses: Responses, chosen: np.ndarray) -> Ints:
         ):
             raise DataError(
                 f"Item {responses.items[i]} is to hold counts, but it was not read as plain whole "
-                "numbers from 0. Name it in the reader's counts=, and give it no other categories, "
-                "key or order."
+                "numbers from 0. Name it in ",
+                Wording("the reader's "),
+                COUNTS,
+                ", and give it no other categories, key or order.",
             )
         checked.add(id(coding))
         lowest[i] = first
@@ -61,7 +64,9 @@ def on_counted_scales(responses: Responses, codings: tuple[Coding, ...], codes: 
         raise DataError(
             f"Item {responses.items[item[k]]} has {codes[k]} successes in "
             f"{row_labels(responses.persons.index)(row[k])}, but only {counted(top[k], 'trial')}. "
-            "Correct the count or the trials, or declare a code for no answer with missing=."
+            "Correct the count or the trials, or declare a code for no answer with ",
+            MISSING,
+            ".",
         )
     answers = replace(responses.answers, codes=codes.astype(code_type(codings)))
     return replace(responses, codings=codings, answers=answers)

@@ -21,6 +21,7 @@ from ...estimation.calibration import Calibration
 from ...estimation.effects.solve import can_solve
 from ...estimation.population import FITTED_LATER
 from ...factored import block_pairs
+from ...messages import ITERATE_LONGER
 from ...models.facet_design import CentredSteps, FacetEffects
 from ...responses.booklets import Booklets
 from ...responses.combinations import PERSON_FACET, Combinations, number_rows
@@ -70,7 +71,7 @@ def facet_bias(fit: Calibration, one: Hashable, other: Any) -> pd.DataFrame:
     known, responses = effects_of(fit, "facet_bias").combinations, responses_for(fit)
     require_frequencies(responses, "facet_bias")
     if not fit.converged:
-        raise OplmError("facet_bias needs a fit that has converged. Raise max_iter.")
+        raise OplmError("facet_bias needs a fit that has converged. ", ITERATE_LONGER)
     if swapped := _is_of_persons(one, known, responses):
         one, other = other, one
     f = known.position(one, "facet_bias")

@@ -14,6 +14,7 @@ from ...counts.tally import Cells
 from ...errors import OplmError
 from ...estimation.access import responses_for
 from ...estimation.calibration import Calibration
+from ...messages import ITERATE_LONGER
 from ...responses.booklets import Booklets
 from ...responses.combinations import number_rows
 from ..conditional import refit, require_frequencies
@@ -32,7 +33,7 @@ def infit_z(fit: Calibration) -> dict[Hashable, pd.Series]:
     """
     require_frequencies(responses_for(fit), "The test of infit")
     if not fit.converged:
-        raise OplmError("The test of infit needs a fit that has converged. Raise max_iter.")
+        raise OplmError("The test of infit needs a fit that has converged. ", ITERATE_LONGER)
     if not is_consistent(fit):
         fit = refit(fit, responses_for(fit), "the fit by CML that the test needs", None, False)
     known, ratings = effects_of(fit, "infit").combinations, Ratings(fit, responses_for(fit))

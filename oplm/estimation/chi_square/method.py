@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...messages import Message, Wording
 from ...optimize.run import Run
 from ...screening.connectivity import require_connected
 from ...screening.problem import Problem
@@ -52,8 +53,12 @@ class MinChiSquare(Method):
             by_response = ResponseChiSquare(problem)
             point, solution = self.maximize(by_response, run)
             run.notes.append(
-                "Minimizing squared residuals compresses the scale, for binary items to about "
-                'half. MinChiSquare(cells="score-groups") does not.'
+                Message(
+                    "Minimizing squared residuals compresses the scale, for binary items to about "
+                    "half. ",
+                    Wording('MinChiSquare(cells="score-groups")', "--method cml"),
+                    " does not.",
+                )
             )
             solution = replace(
                 solution,
