@@ -243,8 +243,8 @@ def method_of(args: argparse.Namespace, groups_elsewhere: bool = False) -> Metho
     known = {field.name for field in fields(kind)}
     options = {
         name: getattr(args, name)
-        for name in ("algorithm", "groups", "regressors")
-        if getattr(args, name)
+        for name in ("algorithm", "groups", "regressors", "max_iter", "tol")
+        if getattr(args, name) not in (None, "", [])
     }
     for name in options.keys() - known - ({"groups"} if groups_elsewhere else set()):
         raise DataError(

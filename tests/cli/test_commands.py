@@ -152,6 +152,29 @@ def test_method_algorithm_groups_and_weights(run, tmp_path):
         assert [row["group"] for row in content["population"]] == ["female", "male"]
 
 
+def test_a_fit_that_stops_early_names_flags_that_mend_it(run):
+    status, _, err = run("fit", VERBAL, "--max-iter", 1)
+    assert status == 1
+    assert "Raise --max-iter or --tol," in err
+    assert run("fit", VERBAL, "--max-iter", 1, "--tol", 10)[0] == 0
+    status, _, err = run("fit", VERBAL, "--max-iter", 1, "--fit-statistics")
+    assert status == 2
+    assert "Calibrate with a higher --max-iter." in err
+    assert "--max-iter must be a whole number" in run("fit", VERBAL, "--max-iter", 0)[2]
+    assert "--tol must be a positive number" in run("fit", VERBAL, "--tol", 0)[2]
+
+
+def test_remedies_are_those_of_the_command_line(run, verbal, tmp_path):
+    verbal.assign(S1DoCurse=verbal["S1DoCurse"].clip(upper=1)).to_csv(
+        path := tmp_path / "data.csv", index=False
+    )
+    assert "their own scale with --model pcm." in run("fit", path, "--model", "rsm")[2]
+    assert "no answer with --missing." in run("fit", path, "--trials", "S1WantCurse=1")[2]
+    run("fit", VERBAL, "--method", "mml", "--groups", "gender", "--out", tmp_path)
+    err = run("score", tmp_path / "fit.json", path, "--method", "eap")[2]
+    assert "applies in a column gender, or give a mean and an SD with --prior." in err
+
+
 def test_what_is_exported_reads_back_as_the_same_items(run, verbal, tmp_path):
     names = {
         "S1WantCurse": "=cmd()",
