@@ -6,6 +6,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -205,3 +206,9 @@ def test_results_pickle():
         oplm.DataError("Line 3 is short."),
     ):
         assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+@pytest.mark.parametrize("dtype", ["string", object, "category"])
+def test_the_type_of_the_column_names_does_not_reach_the_results(dtype, verbal, pcm):
+    fit = oplm.calibrate(verbal.set_axis(verbal.columns.astype(dtype), axis=1))
+    pd.testing.assert_frame_equal(fit.thresholds, pcm.thresholds)

@@ -140,7 +140,9 @@ def read_wide(
 
 def _item_names(table: Table, columns: list[Column]) -> pd.Index:
     names = [column.name for column in columns]
-    if isinstance(table.names.dtype, pd.StringDtype) and names == table.labels:
+    # This is the type that pandas infers for text. Its other type of text compares as NA.
+    usual = isinstance(dtype := table.names.dtype, pd.StringDtype) and dtype.na_value is not pd.NA
+    if usual and names == table.labels:
         return table.names.rename("item")
     return pd.Index(names, name="item", tupleize_cols=False)
 
