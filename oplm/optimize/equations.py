@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Floats, Ints
 from ..models.constraint import Constraint, DesignedSteps, FreeSteps
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 LONGEST_STEP = 4.0  # in any category's log weight
+FEW_STEPS = 120  # up to which dense matrices beat the fixed costs of sparse ones
 
 
 class ItemEquations:
@@ -70,6 +72,10 @@ class ItemEquations:
         rises = np.where(row >= column, self.layout.width[column], 0)
         return csr_array((rises, (row, column))) @ self.constraint.basis
 
+    @cached_property
+    def _dense_basis(self) -> Floats:
+        return self.delta_basis.toarray()
+
     def from_blocks(self, blocks: Floats) -> csr_array:
         """The information on the parameters, if that on the deltas were one block per item."""
         from scipy.sparse import csr_array
@@ -83,8 +89,15 @@ class ItemEquations:
 
         if not len(gradient):
             return gradient
-        ridge = 1e-12 * (self.scale.max() or 1) * identity(len(gradient))
-        return solver(self.from_blocks(blocks) + ridge)(gradient)
+        ridge, steps = 1e-12 * (self.scale.max() or 1), len(self.layout.upper)
+        if steps <= FEW_STEPS:
+            matrix = np.zeros((steps, steps))
+            matrix[self.layout.step_pairs] = blocks
+            matrix = self._dense_basis.T @ matrix @ self._dense_basis
+            *_, step, singular = lapack.dgesv(matrix + ridge * np.eye(len(matrix)), gradient)
+            if not singular:
+                return step
+        return solver(self.from_blocks(blocks) + ridge * identity(len(gradient)))(gradient)
 
     @property
     def scale(self) -> Floats:

@@ -186,3 +186,12 @@ def test_log_linear_equals_a_poisson_regression_on_all_patterns(verbal):
     assert fit.score_parameters["n"].tolist() == np.bincount(data.sum(axis=1)).tolist()
     assert_allclose(fit.loglik, counts @ np.log(fitted / len(data)))
     assert fit.n_parameters == 11
+
+
+@pytest.mark.parametrize("method", ["cml", "mml", "min-chi-square"])
+def test_sparse_steps_lead_where_dense_ones_do(method, verbal, monkeypatch):
+    dense = oplm.calibrate(verbal, "rsm", method)
+    monkeypatch.setattr("oplm.optimize.equations.FEW_STEPS", 0)
+    sparse = oplm.calibrate(verbal, "rsm", method)
+    assert_allclose(sparse.steps, dense.steps, atol=1e-8)
+    assert abs(sparse.iterations - dense.iterations) <= 1
