@@ -42,14 +42,16 @@ def read_anchors(table: object, names: pd.Index, notes: list[str]) -> list[Ancho
             "anchors must be a Calibration, or a DataFrame with the columns item, category and "
             "threshold, such as another fit's .thresholds."
         )
-    refuse_repeats(pd.MultiIndex.from_frame(table[["item", "category"]]), "anchors")
+    rows = table.to_dict("records")
+    if len({(row["item"], row["category"]) for row in rows}) < len(rows):
+        refuse_repeats(pd.MultiIndex.from_frame(table[["item", "category"]]), "anchors")
     given = table["item"].unique()
     position = match_names(names, given, table.attrs.get("label_length"))
     in_data = {given[k]: name for k, name in zip(position, names, strict=True) if k >= 0}
     anchors: list[Anchor] = []
     foreign: dict[Hashable, None] = {}
     last_delta: dict[Hashable, float | None] = {}
-    for row in table.to_dict("records"):
+    for row in rows:
         if (item := in_data.get(row["item"])) is None:
             foreign[row["item"]] = None
             continue

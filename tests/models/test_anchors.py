@@ -139,3 +139,13 @@ def test_origins_move_estimates_and_covariance_together(verbal):
     for wrong in ("middle", ["x"], []):
         with pytest.raises(oplm.OplmError, match="origin"):
             oplm.with_origin(fit, wrong)
+
+
+def test_items_that_are_released_in_one_batch_do_not_affect_each_other(pcm, verbal, monkeypatch):
+    data = verbal.mask(np.random.default_rng(0).random(verbal.shape) < 0.1)
+    data = data.assign(S1DoCurse=0, S2DoCurse=data["S2DoCurse"].clip(upper=1))
+    anchors = pcm.thresholds.assign(threshold=pcm.steps + np.resize([0, 0, 0, 3, -1], 48))
+    together = oplm.calibrate(data, anchors=anchors).displacement
+    assert 0 < together["displacement"].isna().sum() < 4
+    monkeypatch.setattr("oplm.optimize.displacement.BATCH", 0)
+    pd.testing.assert_frame_equal(oplm.calibrate(data, anchors=anchors).displacement, together)
