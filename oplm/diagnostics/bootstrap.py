@@ -90,9 +90,20 @@ def bootstrap(
             "statistic must be a function of a fit, such as lambda refit: refit.loglik; got "
             f"{type(statistic).__name__}."
         )
-    draws, rng = check_draws(draws), generator(seed)
+    return of_refits(fit, statistic, check_draws(draws), generator(seed), progress)
+
+
+def of_refits(
+    fit: Calibration,
+    statistic: Callable[[Calibration], Any],
+    draws: int,
+    rng: np.random.Generator,
+    progress: bool | None = None,
+    steps_only: bool = False,
+) -> pd.DataFrame:
+    """The work of `bootstrap`. With `steps_only`, a refit need only have the right thresholds."""
     sampler = Sampler(fit_to_test(fit, "bootstrap", routed=True))
-    refitter, rows, redrawn = _Refitter(fit, sampler), _Rows(fit.layout, draws), 0
+    refitter, rows, redrawn = _Refitter(fit, sampler, steps_only), _Rows(fit.layout, draws), 0
     # The origin of a linked fit puts the mean of its common items at another value than 0.
     level = 0.0 if refitter.weights is None else float(refitter.weights @ fit.steps)
 
@@ -114,7 +125,7 @@ def bootstrap(
         warnings.warn(
             f"{redrawn:,} samples could not be fitted and were drawn again, so the {draws:,} rows "
             f"leave out the most extreme ones. In the last such sample: {refitter.failure}",
-            stacklevel=2,
+            stacklevel=3,
         )
     table = rows.table()
     table.attrs["redrawn"] = redrawn
@@ -124,15 +135,16 @@ def bootstrap(
 class _Refitter:
     """Gives each sample the fit that `calibrate` would, by the quick refit where that applies."""
 
-    def __init__(self, fit: Calibration, sampler: Sampler) -> None:
+    def __init__(self, fit: Calibration, sampler: Sampler, steps_only: bool) -> None:
         assert fit.parameters.constraint is not None
         self.fit, self.sampler, self.constraint = fit, sampler, fit.parameters.constraint
         self.anchors, self.method, self.failure = anchors_of(fit), fit.method, ""
         self.se = fit.parameters.has_cov or fit.method_results.diagonal_item_se is not None
         self.weights = weights_of_origin(fit, fit.layout)
+        # The quick refit has neither the displacement nor the log-linear model's results.
+        whole = fit.method.likelihood == "conditional" and self.anchors is None
         self.quick = (
-            fit.method.likelihood == "conditional"
-            and self.anchors is None
+            (whole or (steps_only and fit.method.is_conditional))
             and self.constraint.size > 0
             and (self.weights is not None or self.constraint.shift is None)
         )

@@ -19,7 +19,7 @@ from ..estimation.summary import MAX_ROWS
 from ..phrases import counted
 from ..seeds import Seed, generator
 from ..tables import paragraph, text_table
-from .bootstrap import bootstrap
+from .bootstrap import of_refits
 from .conditional import conditional_fit, refit_notes, require_frequencies
 from .dependence import MOST_ITEMS
 from .sampling import check_draws
@@ -121,7 +121,7 @@ def residual_pca(fit: Calibration, *, draws: int = 200, seed: Seed = 0) -> Resid
     cutoff = p = np.nan
     if draws:
         light = replace(fit, parameters=fit.parameters.without_cov())
-        drawn = bootstrap(light, _first_eigenvalue, draws, rng)["statistic"].to_numpy()
+        drawn = of_refits(light, _first_eigenvalue, draws, rng, steps_only=True).to_numpy()[:, 0]
         cutoff, p = float(upper_cutoff(drawn, LEVEL)), float(upper_p(drawn, values[0]))
     return ResidualPCA(
         pd.Series(values, names, name="eigenvalue"),

@@ -186,3 +186,11 @@ def test_wrong_requests(arguments, message, small):
 def test_a_negative_seed_is_refused(call, small):
     with pytest.raises(oplm.OplmError, match="seed must be a whole number from 0 up"):
         call(small[0])
+
+
+@pytest.mark.parametrize(("model", "method"), [("rsm", "cml"), ("pcm", "log-linear")])
+def test_the_cut_off_of_an_anchored_fit_is_that_of_whole_refits(model, method, verbal):
+    anchors = anchor_table(("S1DoCurse", 1, 0.5), ("S1DoScold", 2, 1.5))
+    fit = oplm.calibrate(verbal.iloc[:, :5], model, method, anchors=anchors)
+    drawn = oplm.bootstrap(fit, lambda own: oplm.residual_pca(own, draws=0).eigenvalues, 19, 0)
+    assert_allclose(oplm.residual_pca(fit, draws=19).cutoff, drawn["PC1"].max(), atol=1e-7)
