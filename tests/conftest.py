@@ -1,5 +1,7 @@
-import os
-import sys
+from . import processes  # noqa: F401  It must come before NumPy and pandas.
+
+# isort: split
+import gc
 
 import pandas as pd
 import pytest
@@ -9,9 +11,6 @@ import oplm
 from oplm.cli import main
 
 from .cases import VERBAL
-
-# The workers of pytest-xdist inherit this. They fill the cores, so idle threads must not spin.
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 settings.register_profile(
     "seeded",
@@ -29,20 +28,27 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
-@pytest.fixture(scope="session", autouse=True)
-def bytecode_for_subprocesses(tmp_path_factory):
-    """Where bytecode is off, each Python that a test starts would compile pandas again."""
-    with pytest.MonkeyPatch.context() as patch:
-        if sys.dont_write_bytecode:
-            patch.setenv("PYTHONDONTWRITEBYTECODE", "")
-            patch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.mktemp("bytecode")))
-        yield
+def pytest_configure(config):
+    """Lets an idle worker of pytest-xdist take over tests, since the slow ones lie together."""
+    if getattr(config.option, "dist", None) == "load":
+        config.option.dist = "worksteal"
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector its passes over the imported modules."""
+    gc.freeze()
+    gc.set_threshold(10_000)
+
+
+@pytest.fixture(scope="session")
+def verbal_as_read():
+    return pd.read_csv(VERBAL).iloc[:, 2:]
 
 
 @pytest.fixture
-def verbal():
+def verbal(verbal_as_read):
     """The 24 verbal aggression items."""
-    return pd.read_csv(VERBAL).iloc[:, 2:].copy()
+    return verbal_as_read.copy()
 
 
 @pytest.fixture(scope="session")
