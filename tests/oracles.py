@@ -1,20 +1,38 @@
 """Slow, plain computations that share no code with the product."""
 
 import itertools
+from functools import lru_cache
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.special import log_softmax, softmax
 
-logsumexp = np.logaddexp.reduce  # SciPy's costs ten times as much on short arrays
 NODES, SHARES = np.polynomial.hermite_e.hermegauss(80)
+# SciPy's versions of these three cost ten times as much on short arrays.
+logsumexp = np.logaddexp.reduce
+
+
+def softmax(logits, axis=None):
+    weights = np.exp(logits - np.maximum.reduce(logits, axis, keepdims=True))
+    return weights / weights.sum(axis, keepdims=True)
+
+
+def log_softmax(logits, axis):
+    logits = logits - logits.max(axis, keepdims=True)
+    return logits - np.log(np.exp(logits).sum(axis, keepdims=True))
 
 
 def patterns(scores):
     """Every response pattern: its 0/1 indicator of each category, and its score."""
+    return _patterns(tuple(map(tuple, scores)))
+
+
+@lru_cache(100)
+def _patterns(scores):
     chosen = np.array(list(itertools.product(*(range(len(own)) for own in scores))))
     indicators = np.hstack([np.eye(len(own))[chosen[:, i]] for i, own in enumerate(scores)])
-    return indicators, (indicators @ np.concatenate(scores)).astype(int)
+    totals = (indicators @ np.concatenate(scores)).astype(int)
+    indicators.flags.writeable = totals.flags.writeable = False
+    return indicators, totals
 
 
 def conditional_moments(scores, deltas, score):
@@ -29,29 +47,33 @@ def conditional_moments(scores, deltas, score):
 
 
 def conditional_loglik(data, scores, deltas, weights=None):
-    """Of category numbers with NaN where not given, person by person."""
-    total, known = 0.0, {}
-    data = np.asarray(data, float)
-    for row, weight in zip(data, np.ones(len(data)) if weights is None else weights, strict=True):
-        given = tuple(np.flatnonzero(~np.isnan(row)))
-        if not given:
+    """Of category numbers with NaN where not given, against all patterns of the same score."""
+    data, total, booklets = np.asarray(data, float), 0.0, {}
+    weights = np.ones(len(data)) if weights is None else np.asarray(weights)
+    for person, given in enumerate((~np.isnan(data)).tolist()):
+        booklets.setdefault(tuple(given), []).append(person)
+    for given, persons in booklets.items():
+        if not len(items := np.flatnonzero(given)):
             continue
-        if given not in known:
-            indicators, totals = patterns([scores[i] for i in given])
-            logits = -indicators @ np.concatenate([deltas[i] for i in given])
-            known[given] = {s: logsumexp(logits[totals == s]) for s in np.unique(totals)}
-        score = sum(scores[i][int(row[i])] for i in given)
-        total -= weight * (sum(deltas[i][int(row[i])] for i in given) + known[given][score])
+        indicators, totals = patterns([scores[i] for i in items])
+        logits = -(indicators @ np.concatenate([deltas[i] for i in items]))
+        log_gamma = np.full(totals.max() + 1, -np.inf)
+        np.logaddexp.at(log_gamma, totals, logits)
+        chosen = data[persons][:, items].astype(int)
+        own = np.ravel_multi_index(chosen.T, [len(scores[i]) for i in items])
+        total += weights[persons] @ (logits[own] - log_gamma[totals[own]])
     return total
 
 
 def deltas_of(scores, thresholds):
     """From a flat list of thresholds, to a delta per category of each item."""
-    edges = np.cumsum([len(own) - 1 for own in scores])[:-1]
-    return [
-        np.append(0, np.cumsum(np.diff(own) * steps))
-        for own, steps in zip(scores, np.split(np.asarray(thresholds, float), edges), strict=True)
-    ]
+    steps = np.asarray(thresholds, float).tolist()
+    assert len(steps) == sum(len(own) - 1 for own in scores)
+    steps = iter(steps)
+    gains = (
+        [(high - low) * next(steps) for low, high in itertools.pairwise(own)] for own in scores
+    )
+    return [np.array([*itertools.accumulate(own, initial=0.0)]) for own in gains]
 
 
 def gradient(function, x, h=1e-5):
@@ -130,21 +152,32 @@ def joint_terms(data, scores, deltas, theta):
             yield person, item, int(value), softmax(scores[item] * theta[person] - deltas[item])
 
 
+def joint_items(data, scores, deltas, theta):
+    """For each item: who answered it, their categories, and a row of probabilities for each."""
+    for column, own, delta in zip(np.asarray(data, float).T, scores, deltas, strict=True):
+        persons = np.flatnonzero(~np.isnan(column))
+        p = softmax(np.outer(np.asarray(theta)[persons], own) - delta, axis=1)
+        yield persons, column[persons].astype(int), p
+
+
 def joint_loglik(data, scores, deltas, theta):
-    return sum(np.log(p[x]) for _, _, x, p in joint_terms(data, scores, deltas, theta))
+    items = joint_items(data, scores, deltas, theta)
+    return sum(np.log(p[np.arange(len(p)), chosen]).sum() for _, chosen, p in items)
 
 
 def joint_information(data, scores, deltas, theta):
     """Over all thresholds, then all abilities."""
     edges = np.cumsum([0] + [len(own) - 1 for own in scores])
     total = np.zeros((edges[-1] + len(theta),) * 2)
-    for person, item, _, p in joint_terms(data, scores, deltas, theta):
-        logits = np.zeros((len(p), len(total)))
-        logits[:, edges[item] : edges[item + 1]] = -np.tri(len(p), len(p) - 1, -1) * np.diff(
+    for item, (persons, _, p) in enumerate(joint_items(data, scores, deltas, theta)):
+        # The derivatives of the logits, by person, category and parameter.
+        logits, size = np.zeros((*p.shape, len(total))), p.shape[1]
+        logits[..., edges[item] : edges[item + 1]] = -np.tri(size, size - 1, -1) * np.diff(
             scores[item]
         )
-        logits[:, edges[-1] + person] = scores[item]
-        total += logits.T @ (np.diag(p) - np.outer(p, p)) @ logits
+        logits[np.arange(len(p)), :, edges[-1] + persons] = scores[item]
+        centred = (logits - p[:, None] @ logits).reshape(-1, len(total))
+        total += centred.T * p.ravel() @ centred
     return total
 
 

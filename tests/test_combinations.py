@@ -3,6 +3,7 @@
 import itertools
 import os
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,8 @@ EXHAUSTIVE = os.environ.get("OPLM_ALL_PAIRS") == "1"
 FOLLOWED = CONDITIONS if EXHAUSTIVE else ["all three"]
 
 
-def fitted(model, method, condition):
+@cache
+def simulated(model, condition):
     thresholds = LOCATIONS[:, None] + ([0] if model == "Rasch" else [-0.5, 0.5])
     scored = MODELS[model] if model in ("OPLM", "Nominal") else None
     frame = oplm.simulate(thresholds, 800, model=scored, seed=1).to_frame().astype(float)
@@ -44,7 +46,11 @@ def fitted(model, method, condition):
     if condition in ("anchors", "all three"):
         anchors = anchor_table(("item3", 1, thresholds[2, 0]))
     frame["sex"] = ["f", "f", "m", "m"] * 200
-    data = oplm.Responses.from_wide(frame, items=NAMES, **options)
+    return oplm.Responses.from_wide(frame, items=NAMES, **options), anchors, thresholds
+
+
+def fitted(model, method, condition):
+    data, anchors, thresholds = simulated(model, condition)
     return oplm.calibrate(data, MODELS[model], METHODS[method], anchors=anchors), thresholds
 
 

@@ -180,16 +180,20 @@ def test_blas_gets_threads_only_for_large_matrices_and_within_both_limits(thread
         assert blas_counts() <= {blas}
 
 
+@pytest.fixture(scope="module")
+def many_persons():
+    return oplm.simulate([0] * 60, 200_000, seed=1).to_frame()
+
+
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize(
     "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
 )
-def test_fits_in_worker_processes(start):
-    frame = oplm.simulate([0] * 60, 200_000, seed=1).to_frame()
+def test_fits_in_worker_processes(start, many_persons):
     # First, so that the parent has OpenMP threads, which a forked child would wait for in vain.
-    expected = oplm.calibrate(frame, threads=2)
+    expected = oplm.calibrate(many_persons, threads=2)
     with multiprocessing.get_context(start).Pool(1) as pool:
-        fit = pool.apply_async(oplm.calibrate, (frame,), {"threads": 2}).get(timeout=120)
+        fit = pool.apply_async(oplm.calibrate, (many_persons,), {"threads": 2}).get(timeout=120)
     assert fit.thresholds.equals(expected.thresholds)
     assert oplm.abilities(fit).equals(oplm.abilities(expected))
 

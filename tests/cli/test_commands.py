@@ -256,7 +256,8 @@ def test_suggest_feeds_fit_statistics(run, tmp_path):
     (tmp_path / "a.csv").write_text(run("suggest", VERBAL, "--format", "csv")[1])
     out = run("fit", VERBAL, "--discriminations", tmp_path / "a.csv", "--fit-statistics")[1]
     responses = oplm.read(VERBAL)
-    test = oplm.r1c(oplm.calibrate(responses, oplm.OPLM(oplm.suggest_discriminations(responses))))
+    fit = oplm.calibrate(responses, oplm.OPLM(oplm.suggest_discriminations(responses)))
+    test = oplm.r1c(fit, draws=0)
     assert f"R1c = {test.statistic:.3f}" in out
     out = run("fit", VERBAL, "--fit-statistics", "--no-exact")[1]
     assert "item category A B SE S* DF P M* M2* M3*" in " ".join(out.split())

@@ -107,10 +107,11 @@ def one_parameter(seed, offset):
     totals = sum(own[data[:, i].astype(int)] for i, own in enumerate(scores))
     counts = (totals > 0) & (totals < sum(own[-1] for own in scores))
     deltas = oracles.deltas_of(scores, thresholds)
-    q = np.array([oracles.conditional_moments(scores, deltas, s)[1][1] for s in totals[counts]])
+    distinct, own = np.unique(totals[counts], return_inverse=True)
+    q = np.array([oracles.conditional_moments(scores, deltas, s)[1][1] for s in distinct])[own]
+    responses = oplm.Responses.from_wide(data, weights=weights)
 
     def step(algorithm):
-        responses = oplm.Responses.from_wide(data, weights=weights)
         fit = after(
             1, responses, oplm.Nominal(scores), anchors, algorithm=algorithm, start=thresholds
         )

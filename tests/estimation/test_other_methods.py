@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize
-from scipy.special import logsumexp, softmax
 
 import oplm
 
@@ -18,6 +17,7 @@ from ..cases import (
     in_two_booklets,
     with_thresholds,
 )
+from ..oracles import logsumexp, softmax
 
 
 def least(criterion, size):
@@ -38,11 +38,12 @@ def test_chi_square_on_responses_equals_a_general_minimum(binary):
 
     def criterion(x):
         total = 0
-        for person, _, chosen, p in oracles.joint_terms(
+        for persons, chosen, p in oracles.joint_items(
             data, scores, oracles.deltas_of(scores, np.append(0, x[:count])), x[count:]
         ):
-            pearson = ((np.eye(len(p))[chosen] - p) ** 2 / p).sum()
-            total += weights[person] * ((chosen - p[1]) ** 2 / (p[0] * p[1]) if binary else pearson)
+            pearson = ((np.eye(p.shape[1])[chosen] - p) ** 2 / p).sum(axis=1)
+            squared = (chosen - p[:, 1]) ** 2 / (p[:, 0] * p[:, 1])
+            total += weights[persons] @ (squared if binary else pearson)
         return total
 
     best = least(criterion, count + len(data))

@@ -48,10 +48,11 @@ def with_total(table, wanted):
 @pytest.mark.parametrize("table", [WIDE, LONG], ids=["wide", "long"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_text_however_it_is_saved(table, encoding):
-    for sep, end, title, total in itertools.product(",;\t", ["\n", "\r\n", "\r"], [0, 1], [0, 1]):
-        text = with_total(table, total).to_csv(sep=sep, lineterminator=end, index=False)
-        content = (f"Results of wave 2{end}{end}" * title + text).encode(encoding)
-        assert_as_saved(from_text(content, person="id"))
+    tables = table, with_total(table, True)
+    for own, sep, end in itertools.product(tables, ",;\t", ["\n", "\r\n", "\r"]):
+        text = own.to_csv(sep=sep, lineterminator=end, index=False)
+        for title in ("", f"Results of wave 2{end}{end}"):
+            assert_as_saved(from_text((title + text).encode(encoding), person="id"))
 
 
 @pytest.mark.parametrize("table", [WIDE, LONG], ids=["wide", "long"])

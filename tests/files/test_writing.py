@@ -102,7 +102,8 @@ def test_the_owner_and_the_permissions_are_kept(home, pcm):
 
 
 def test_no_stale_result_stays(home, run):
-    assert run("fit", "a.csv", "--out", "out", "--fit-statistics")[0] == 0
+    few = "--items", "S1WantCurse:S1DoScold"
+    assert run("fit", "a.csv", *few, "--out", "out", "--fit-statistics")[0] == 0
     assert "item_fit.csv" in os.listdir("out")
     (home / "out" / "mine.csv").touch()
     assert "has been removed" in run("fit", "a.csv", "--out", "out")[2]
