@@ -7,7 +7,6 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import softmax
 
 from ...arrays import Floats, Ints, runs, starts
 from ...counts.effect_sums import EffectSums
@@ -97,6 +96,8 @@ def _expected(layout: Layout, steps: Floats, cells: Cells, others: Ints, exact: 
 
     `others` has, by fitted item, the elements that companions share.
     """
+    from scipy.special import softmax
+
     sums, deltas = EffectSums(layout.start, layout.relative_score, cells), layout.deltas(steps)
     sums.joint(deltas)
     booklets, shape = sums.booklets, (len(others), layout.kept.shape[1])

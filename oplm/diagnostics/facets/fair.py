@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit, softmax
 
 from ...arrays import Floats, Ints
 from ...estimation.calibration import Calibration
@@ -38,6 +37,8 @@ class Curves:
             row[: len(own)] = own
 
     def _at(self, curve: Ints, x: Floats) -> Floats:
+        from scipy.special import expit, softmax
+
         shares = softmax(self.scores[curve] * x[:, None] - self.deltas[curve], axis=1)
         trials, logit = self.trials[curve], self.slope[curve] * x
         fixed = np.where(trials > 0, trials * expit(logit), np.exp(np.minimum(logit, 700)))
