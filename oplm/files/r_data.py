@@ -16,6 +16,7 @@ from ..responses.options import refuse_repeats
 from ..responses.table import Table
 from .header import numbered_names
 from .options import FileOptions
+from .r_labels import convert
 from .records import note_skipped_records, record_table
 from .source import Source, reading
 
@@ -28,7 +29,8 @@ def r_table(source: Source, options: FileOptions, notes: list[str]) -> Table:
     several = content.startswith(b"RD")
     with reading("R"):
         parsed = library.parser.parse_data(content, extension=".rda" if several else ".rds")
-        found = library.conversion.convert(
+        found, labelled = convert(
+            library,
             parsed,
             {
                 **library.conversion.DEFAULT_CLASS_MAP,
@@ -36,7 +38,7 @@ def r_table(source: Source, options: FileOptions, notes: list[str]) -> Table:
                 "factor": _factor,
                 "ordered": partial(_factor, ordered=True),
             },
-            default_encoding=options.encoding or "utf-8",
+            options.encoding or "utf-8",
         )
     if not (tables := dict(_tables(found))):
         held = f": only {listing(found, 5)}" if isinstance(found, dict) else ""
@@ -51,7 +53,8 @@ def r_table(source: Source, options: FileOptions, notes: list[str]) -> Table:
     if table.index.equals(pd.RangeIndex(1, len(table) + 1)):
         table = table.reset_index(drop=True)
     note_skipped_records(options, len(table), notes)
-    return record_table(table, options)
+    declared = {name: labelled[id(own)] for name, own in _vectors(chosen) if id(own) in labelled}
+    return record_table(table, options, declared)
 
 
 def _factor(codes: Any, attributes: Mapping[str, Any], ordered: bool = False) -> pd.Categorical:
@@ -81,6 +84,14 @@ def _tables(found: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         parts = found.items() if isinstance(found, dict) else enumerate(found, 1)
         for name, part in sorted(parts, key=lambda pair: not _is_table(pair[1])):
             yield from _tables(part, f"{path}${name}" if path else str(name))
+
+
+def _vectors(table: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The columns of a data frame as the library found them, under their names in the table."""
+    if isinstance(table, _Frame) and isinstance(table.columns, Mapping):
+        for name, own in table.columns.items():
+            yield f"{prefix}{name}", own
+            yield from _vectors(own, f"{prefix}{name}.")
 
 
 def _as_frame(table: Any) -> pd.DataFrame:

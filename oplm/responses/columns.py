@@ -22,7 +22,7 @@ MANY_VALUES = 1_000  # A column with more is no item, so its values are not look
 
 
 class Declared(NamedTuple):
-    """What an SPSS, Stata or SAS file says about a column."""
+    """What an SPSS, Stata, SAS or R file says about a column."""
 
     labels: Mapping[Code, str]
     missing: Sequence[tuple[Any, Any]]  # the ends of each range of user-missing values

@@ -8,6 +8,7 @@ import json
 import lzma
 import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -205,3 +206,51 @@ def test_limits_on_lines_columns_and_unpacked_size(monkeypatch):
         with pytest.raises(DataError, match="200 times its size"):
             from_text(packed)
     assert oplm.calibrate(oplm.read_chunks(io.BytesIO(packed))).converged
+
+
+def r_attributes(**attributes):
+    """The list in which R keeps them. A dict gives a named vector."""
+    to_r = rdata.conversion.convert_python_to_r_object
+    rest = to_r(None)
+    for name, value in attributes.items():
+        vector = to_r(np.array([*value]))
+        if isinstance(value, dict):
+            vector = with_r_attributes(vector, names=value.values())
+        symbol = rdata.parser.RObject(
+            replace(rest.info, type=rdata.parser.RObjectType.SYM, tag=False),
+            to_r(name).value[0],
+            None,
+        )
+        info = replace(rest.info, type=rdata.parser.RObjectType.LIST, tag=True)
+        rest = rdata.parser.RObject(info, (vector, rest), None, symbol)
+    return rest
+
+
+def with_r_attributes(vector, **attributes):
+    info = replace(vector.info, attributes=True, object="class" in attributes)
+    return replace(vector, info=info, attributes=r_attributes(**attributes))
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{"na_values": [9.0]}, {"na_range": [9.0, np.inf], "class": ["haven_labelled_spss"]}],
+)
+def test_value_labels_of_r_count_as_those_of_spss(more, tmp_path):
+    codes = np.random.default_rng(0).choice([1.0, 2, 3, 4, 9], (60, 4))
+    frame = pd.DataFrame(codes, columns=["q1", "q2", "q3", "q4"]).assign(sex=[1.0, 2.0] * 30)
+    labels = {name: {1.0: "never", 4.0: "Don't know", 9.0: "Refused"} for name in frame}
+    labels["sex"] = {1.0: "boy", 2.0: "girl"}
+    pyreadstat.write_sav(
+        frame,
+        tmp_path / "a.sav",
+        variable_value_labels=labels,
+        missing_ranges={name: [9] for name in frame},
+    )
+    data = rdata.conversion.convert_python_to_r_data(frame)
+    for k, name in enumerate(frame):
+        data.object.value[k] = with_r_attributes(data.object.value[k], labels=labels[name], **more)
+    rdata.unparser.unparse_file(tmp_path / "a.rds", data, file_type="rds")
+    found, expected = oplm.read(tmp_path / "a.rds"), oplm.read(tmp_path / "a.sav")
+    assert has_note(found, "Don't know", "missing=4") and found.notes == expected.notes
+    assert found.to_frame().isna().to_numpy().tolist() == (codes == 9).tolist()
+    assert found.persons["sex"].tolist() == ["boy", "girl"] * 30
