@@ -15,6 +15,7 @@ from ..persons.abilities import BAYESIAN, abilities
 from ..persons.plausible import SHAPES, plausible_values
 from ..persons.scale import read_scale
 from ..responses.declared import with_survey
+from ..responses.roles.names import PERSON_ID, is_named
 from ..responses.survey import Survey
 from ..tables import text_table
 from . import arguments
@@ -40,6 +41,26 @@ def add_options(command: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="of the plausible values")
     arguments.add_scale_option(command)
     add("--out", metavar="FILE", help="write there instead: CSV, or JSON with --format json")
+
+
+def _text(persons: pd.DataFrame, measures: pd.DataFrame, ids: int) -> str:
+    """The measures follow the ids, since a survey's other columns would push them off the screen.
+
+    The first `ids` columns are the ids. Without any, a column that looks like one stands first.
+    """
+    columns = [_without_decimals(column) for _, column in persons.items()]
+    first = columns[:ids] or [own for own in columns if is_named(PERSON_ID, own.name)][:1]
+    first = first or [own for own in columns if own.is_unique][:1]
+    rest = [own for own in columns if not any(own is column for column in first)]
+    return text_table(pd.concat([*first, measures.reset_index(drop=True), *rest], axis=1))
+
+
+def _without_decimals(column: pd.Series) -> pd.Series:
+    """SPSS and R store whole numbers as floats, as does any column with a blank."""
+    if column.dtype.kind != "f":
+        return column
+    given = column.dropna()
+    return column.astype("Int64") if ((given % 1 == 0) & (given.abs() < 2**63)).all() else column
 
 
 def run(args: argparse.Namespace) -> int:
@@ -76,13 +97,14 @@ def run(args: argparse.Namespace) -> int:
     persons = responses.persons
     if not any(persons.index.names) and not isinstance(persons.index, pd.RangeIndex):
         persons = persons.rename_axis(["row_id"] * persons.index.nlevels)
+    ids = persons.index.nlevels if any(persons.index.names) else 0
     persons = persons.reset_index(drop=not any(persons.index.names), allow_duplicates=True)
     persons = persons.rename(columns=lambda name: f"{name}_given" if name in measures else name)
     table = persons.join(measures.reset_index(drop=True))
     if args.out:
         write_atomically(args.out, [(json_text if args.format == "json" else csv_text)(table)])
     else:
-        print_result(args, lambda: text_table(table), table, table)
+        print_result(args, lambda: _text(persons, measures, ids), table, table)
     tell("note", *responses.notes)
     plain = fit.regression is None and (fit.population is None or len(fit.population) == 1)
     if args.plausible is not None and plain and responses.persons.shape[1]:
