@@ -18,7 +18,8 @@ from .values import Code
 NO_ANSWER = re.compile(
     r"do ?n[o'\u2019]?t know|can ?(no|['\u2019])?t (say|choose)|no (answer|opinion|response)|refus"
     r"|not (applicable|answered|reached|administered|asked)|does not apply|prefer not|missing"
-    r"|omit|skipped|invalid|^(dk|n/?a)$|weet (ik |het )?niet|geen (antwoord|mening)|n\.?v\.?t\.?$"
+    r"|omit|skipped|invalid|^(dk|n/?a)$|\bn/a\b"
+    r"|weet (ik |het )?niet|geen (antwoord|mening)|n\.?v\.?t\.?$"
     r"|wei(ss|\u00df) nicht|keine angabe|ne sai[st] pas|sans r\u00e9ponse|no (sabe|contesta)"
     r"|non so|n\u00e3o sabe|ve[td] ik[kj]e|vet (ej|inte)",
     re.IGNORECASE,
@@ -61,6 +62,17 @@ def _on_key(columns: list[Column], keys: dict[Hashable, tuple], rules: Rules) ->
         f"The key scores {counted(len(keys), 'item')}. Of the answers {listing(answers, 12)}, any "
         "but the key's counts as wrong."
     )
+    # An item with many blanks was probably not given to all, and then they must stay blanks.
+    blanks = [
+        c.count("") / max(len(c.cells), 1) for c in columns if "" not in rules.unscored(c.name)
+    ]
+    if 0 < max(blanks, default=0) < 1 / 4:
+        yield Message(
+            "A blank counts as not given, so it does not lower a person's measure. If the persons "
+            "saw those items and skipped them, count blanks as wrong with ",
+            Option("omitted", ""),
+            ".",
+        )
     right = {name: {case for code in keys[name] for case in cases(code)} for name in given}
     if unchosen := [name for name in given if right[name].isdisjoint(given[name])]:
         yield f"Nobody gave the key's answer on {named('item', unchosen)}. Check the key."

@@ -236,3 +236,49 @@ def test_plausible_values_from_one_population(on, run, tmp_path, flags):
     on("fit", frame, "--method", "mml", *flags, "--out", tmp_path)
     err = run("score", tmp_path / "fit.json", tmp_path / "data.csv", "--plausible", 2)[2]
     assert ("understate differences" in err) == (not flags)
+
+
+@pytest.mark.parametrize("flags", [(), ("--person", "id")])
+def test_scores_as_text_follow_whole_ids(run, flags, tmp_path):
+    frame = untidy_answers(40).astype(float)
+    oplm.save(oplm.calibrate(frame), tmp_path / "fit.json")
+    frame = frame.assign(age=np.resize([20.5, 31], 40), id=np.arange(1.0, 41))
+    frame.to_parquet(tmp_path / "new.parquet")
+    command = "score", tmp_path / "fit.json", tmp_path / "new.parquet", *flags
+    header, first = (line.split() for line in run(*command)[1].splitlines()[:2])
+    table = pd.read_csv(io.StringIO(run(*command, "--format", "csv")[1]))
+    assert table.columns[:2].tolist() == (["id", "age"] if flags else ["age", "id"])
+    assert header == ["id", *table.columns[2:], "age"]
+    assert (first[0], first[-1]) == ("1", "20.500")
+    assert first[header.index("theta")] == f"{table.theta[0]:.3f}"
+
+
+def test_a_key_says_that_skipped_items_are_not_wrong():
+    options, right = chosen_options(100)
+    key = [1 + k % 5 for k in range(12)]
+    skipped = np.random.default_rng(0).random(options.shape) < 0.03
+    assert "omitted=''" in notes_of(options.mask(skipped), key=key)
+    followed = oplm.Responses.from_wide(options.mask(skipped), key=key, omitted="")
+    assert followed.to_frame().to_numpy().tolist() == right.mask(skipped, 0).to_numpy().tolist()
+    in_booklets = options.assign(q1=options.q1[:50], q2=options.q2[50:])
+    for notes in (
+        " ".join(followed.notes),
+        *(notes_of(f, key=key) for f in (options, in_booklets)),
+    ):
+        assert "A blank" not in notes
+
+
+def agreeing(seed, persons=300):
+    """Ratings of which the last three are reversed, by persons who differ in how they agree."""
+    rng = np.random.default_rng(seed)
+    view = rng.normal(size=(persons, 1)) * [1, 1, 1, 1, -1, -1, -1]
+    latent = view + rng.normal(0, 0.65, (persons, 1)) + rng.normal(size=view.shape)
+    return pd.DataFrame(np.digitize(latent, [-1.5, -0.5, 0.5, 1.5]), columns=WORDS[:7])
+
+
+def test_a_habit_of_agreeing_does_not_hide_reversed_items():
+    frame = agreeing(0)
+    assert all(frame[name].corr(frame.sum(axis=1) - frame[name]) > 0 for name in frame)
+    assert f"reverse={WORDS[4:7]}" in " ".join(oplm.calibrate(frame).notes)
+    unrelated = frame[WORDS[:4]].join(agreeing(1)[WORDS[4:7]])
+    assert "reverse=" not in " ".join(oplm.calibrate(unrelated).notes)
