@@ -15,6 +15,7 @@ from ..phrases import listing
 from .association import ENOUGH_ANSWERS
 
 _LAST_NUMBER = re.compile(r"\d+(?=\D*$)")
+_LAST_LETTER = re.compile(r"(?<=[\d_.])[A-Za-z]$")
 _FEWEST_ITEMS = 4  # of a scale
 _MOST_ITEMS, _MOST_SERIES = 12, 20  # that are compared
 _APART = 0.8  # the correlation between series, as a share of that within them
@@ -25,19 +26,48 @@ def _series(name: str) -> str:
     return _LAST_NUMBER.sub("#", name)
 
 
+@lru_cache(maxsize=4_096)
+def _lettered_series(name: str) -> str:
+    return _LAST_LETTER.sub("#", name)
+
+
+def _runs(series: list[str], first: int = 0) -> list[range]:
+    """`series` has that of each name, from position `first` on.
+
+    A series that goes on after other names is one run. It takes in parts such as q5a at its ends.
+    """
+    if len({*series}) > len(series) - _FEWEST_ITEMS + 1:
+        return []
+    ends: list[list[int]] = []
+    last, start = None, 0
+    for own, members in groupby(series):
+        stop = start + len([*members])
+        if own == last or (own[:-1] == last and ends[-1][1] == start == stop - 1):
+            ends[-1][1] = stop
+        elif stop - start >= _FEWEST_ITEMS:
+            while start > (ends[-1][1] if ends else 0) and series[start - 1][:-1] == own:
+                start -= 1
+            ends.append([start, stop])
+            last = own
+        start = stop
+    return [range(first + start, first + stop) for start, stop in ends]
+
+
 def runs_of_series(names: Sequence[Hashable]) -> list[range]:
-    """The positions of each run of names that differ in their last number only.
+    """The positions of each run of names that differ in their last number or letter only.
 
     There are none unless several runs hold most of the names, which the units of an exam seldom do.
 
-    >>> runs_of_series("a1 a2 a3 a4 b1 b2 b3 b4 age".split())
+    >>> runs_of_series("a1 a2 a3 a4 b_a b_b b_c b_d age".split())
     [range(0, 4), range(4, 8)]
     """
-    runs, start = [], 0
-    for _, members in groupby(map(_series, map(str, names))):
-        if (size := len([*members])) >= _FEWEST_ITEMS:
-            runs.append(range(start, start + size))
-        start += size
+    texts = [*map(str, names)]
+    runs: list[range] = []
+    done = 0
+    for run in [*_runs([*map(_series, texts)]), range(len(texts), len(texts))]:
+        runs += _runs([*map(_lettered_series, texts[done : run.start])], done)
+        runs += [run] if run else []
+        done = run.stop
     return runs if len(runs) > 1 and 3 * sum(map(len, runs)) >= 2 * len(names) else []
 
 
