@@ -35,7 +35,8 @@ class Check:
     notes : tuple of str
         What a calibration would do to the data, and what weakens it.
     columns : pandas.DataFrame or None
-        As `Responses.columns`. A column whose role stopped the reading is ``"unclear"``.
+        As `Responses.columns`. A column whose role stopped the reading is ``"unclear"``, and one
+        that awaits its role for that reason is ``"unjudged"``.
     """
 
     errors: tuple[str, ...]

@@ -229,6 +229,10 @@ def _judged(table: Table, roles: Roles, listed: _Listing, notes: list[str]) -> l
     """The columns that are items."""
     try:
         roles.judge()
+    except DataError:
+        for column in roles.items:
+            listed.set(column.name, "unjudged", "The error stopped the judging.")
+        raise
     finally:
         for column, reason in roles.apart.items():
             listed.set(column.name, "person", reason)

@@ -176,3 +176,54 @@ def test_factors_of_r_keep_their_blanks_and_levels(tmp_path):
     assert (
         found.astype(object).fillna("").to_numpy().tolist() == frame.fillna("").to_numpy().tolist()
     )
+
+
+@pytest.mark.parametrize("stems", [("BG15", "BG16"), ("fear_", "joy_")])
+def test_series_may_be_lettered(stems):
+    names = [stem + letter for stem in stems for letter in "abcdef"]
+    frame = two_series(related=False).set_axis(names, axis=1)
+    series = f"{names[0]} to {names[5]} and {names[6]} to {names[11]}"
+    assert has_note(Responses.from_wide(frame), series)
+    with pytest.raises(DataError, match=series):
+        Responses.from_wide(frame.assign(year=np.resize([2023, 2024], 300)))
+    related = two_series(related=True).set_axis(names, axis=1)
+    assert not has_note(Responses.from_wide(related), "series")
+
+
+def test_the_parts_of_an_item_do_not_split_a_series():
+    names = ["M1", "M2", "M3", "M4", "M5A", "M5B", "M6", "M7", "M8", "M9", "M10A", "M10B"]
+    frame = two_series(related=True).set_axis(names, axis=1)
+    with pytest.raises(DataError, match="items='M1:M10B'"):
+        Responses.from_wide(frame.assign(year=np.resize([2023, 2024], 300)))
+    frame = two_series(related=False).set_axis(
+        ["A0a", "A0b", "A1", "A2", "A3", "A4", *names[6:]], axis=1
+    )
+    assert has_note(Responses.from_wide(frame), "A0a to A4 and M6 to M10B")
+
+
+def test_a_label_that_ends_in_not_applicable_is_noted():
+    labels = [*WORDS[:4], "Unfamiliar (N/A)"]
+    frame = untidy_answers().astype(object).replace(dict(enumerate(labels, 1)))
+    assert has_note(Responses.from_wide(frame, categories=labels), "missing='Unfamiliar (N/A)'")
+
+
+def test_labels_with_commas_are_listed_as_they_are_typed():
+    labels = ["No, never", "No, not yet", "Yes"]
+    frame = untidy_answers(categories=3).astype(object).replace(dict(enumerate(labels, 1)))
+    with pytest.raises(DataError, match='"No, never", "No, not yet" and Yes'):
+        Responses.from_wide(frame)
+
+
+def test_an_empty_field_of_a_survey_tool_is_no_item():
+    responses = Responses.from_wide(untidy_answers().assign(q9=np.nan, RecipientEmail=np.nan))
+    assert responses.items.tolist() == [f"q{k}" for k in range(1, 10)]
+    assert responses.columns.loc["RecipientEmail"].tolist() == ["person", "It is empty."]
+
+
+def test_no_column_is_called_an_item_before_it_is_judged():
+    frame = untidy_answers().assign(
+        year=np.resize([2023, 2024], 150), born=np.resize([1990, 1991, 1992], 150), town="Ede"
+    )
+    found = oplm.check(frame)
+    assert "'year' may not be an item" in found.errors[0]
+    assert found.columns["role"].tolist() == ["unjudged"] * 8 + ["unclear", "unclear", "person"]

@@ -53,7 +53,7 @@ class Roles:
     explained : list
         Those of them whose reason is worth a note of its own.
     unclear : dict
-        The same for a column on which `judge` raised.
+        The same for the columns that may be no items. `judge` raises for the first.
     overruled : list
         The items whose names suggest something else.
     long : Long or None
@@ -73,6 +73,7 @@ class Roles:
         self.rows = len(columns[0].cells)
         self.apart: dict[Column, str] = dict.fromkeys(variables, GIVEN)
         self.unclear: dict[Column, str] = {}
+        self.refusal: DataError | None = None
         self.explained: list[Column] = []
         self.overruled: list[Column] = []
         self.long: Long | None = None
@@ -97,7 +98,9 @@ class Roles:
         self._set_apart_unlabelled()
         self._set_apart_status()
         self._set_apart_by_name()
-        self._refuse_unclear()
+        self._find_unclear()
+        if self.refusal:
+            raise self.refusal
         self._require_items()
         self._note_other_rows()
 
@@ -313,6 +316,8 @@ class Roles:
                 continue
             if len(values) == 1 and self.rows >= 10 and not low <= values[0] <= high:
                 self.apart[column] = f"It is a status field: {values[0]} in every row."
+            elif outside and not column.counts:
+                self.apart[column] = "It is empty."
             elif outside and is_named(called.STATUS, column.name):
                 self.apart[column] = "It is a status field."
             elif outside and len(values) > 1 and _follows_blanks(column, blank_patterns()):
@@ -346,7 +351,7 @@ class Roles:
                 elif acts_as_item(column):
                     self.overruled.append(column)
                 else:
-                    raise self._unclear(column, "its name suggests a variable of the persons")
+                    self._unclear(column, "its name suggests a variable of the persons")
         if self.overruled:
             self.notes.append(
                 Message(
@@ -385,8 +390,8 @@ class Roles:
             count > FEW_VALUES or not self._among_the_others(column)
         )
 
-    def _refuse_unclear(self) -> None:
-        self._refuse_lone_labels()
+    def _find_unclear(self) -> None:
+        self._find_lone_labels()
         for column in self._open():
             if not (values := self.numbers[column]):
                 continue
@@ -404,15 +409,13 @@ class Roles:
                 self.apart[column] = _MEASUREMENTS
             elif self._has_many(column):
                 usual = self.usual_count
-                raise self._unclear(
+                self._unclear(
                     column, f"it has {len(values)} different values where most have {usual}"
                 )
             elif len(values) > 1 and min(values) > self.usual_top + self.usual_count:
-                raise self._unclear(
-                    column, f"its values start at {min(values)}, far above the others"
-                )
+                self._unclear(column, f"its values start at {min(values)}, far above the others")
 
-    def _refuse_lone_labels(self) -> None:
+    def _find_lone_labels(self) -> None:
         """An ordered categorical whose labels no other item has may be a band of age or income."""
         columns = [column for column in self.items if not self.rules.singles_out(column.name)]
         orders = [declared_order(column) for column in columns]
@@ -422,10 +425,13 @@ class Roles:
             for column, own in zip(columns, labels, strict=True):
                 if own and counts[own] == 1:
                     reason = f"no other column has its labels ({listing(own, 4)})"
-                    raise self._unclear(column, reason)
+                    self._unclear(column, reason)
 
-    def _unclear(self, column: Column, reason: str) -> DataError:
-        self.unclear[column] = f"{reason[0].upper()}{reason[1:]}."
+    def _unclear(self, column: Column, reason: str) -> None:
+        self.unclear.setdefault(column, f"{reason[0].upper()}{reason[1:]}.")
+        self.refusal = self.refusal or self._refusal(column, reason)
+
+    def _refusal(self, column: Column, reason: str) -> DataError:
         places = [k for k, own in enumerate(self.columns) if self.fits[own] and own in self.items]
         whole = places and places[-1] - places[0] + 1 == len(places) and not self.fits[column]
         names = [self.columns[k].name for k in places]
@@ -490,6 +496,7 @@ class Roles:
         letters = all(len(str(code)) == 1 for column in answers for code in column.counts)
         alike = answers if letters else _largest_set_alike(answers)
         codes = sorted({str(code) for column in alike for code in column.counts})
+        codes = [f'"{code}"' if "," in code else code for code in codes]
         found = (
             f"{counted(len(alike), 'column')} ({listing((c.name for c in alike), 4)}) hold the "
             f"same {'letters' if letters else 'labels'}: {listing(codes, 6)}. "
