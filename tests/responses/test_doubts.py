@@ -214,12 +214,6 @@ def test_labels_with_commas_are_listed_as_they_are_typed():
         Responses.from_wide(frame)
 
 
-def test_an_empty_field_of_a_survey_tool_is_no_item():
-    responses = Responses.from_wide(untidy_answers().assign(q9=np.nan, RecipientEmail=np.nan))
-    assert responses.items.tolist() == [f"q{k}" for k in range(1, 10)]
-    assert responses.columns.loc["RecipientEmail"].tolist() == ["person", "It is empty."]
-
-
 def test_no_column_is_called_an_item_before_it_is_judged():
     frame = untidy_answers().assign(
         year=np.resize([2023, 2024], 150), born=np.resize([1990, 1991, 1992], 150), town="Ede"

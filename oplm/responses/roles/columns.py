@@ -316,8 +316,6 @@ class Roles:
                 continue
             if len(values) == 1 and self.rows >= 10 and not low <= values[0] <= high:
                 self.apart[column] = f"It is a status field: {values[0]} in every row."
-            elif outside and not column.counts:
-                self.apart[column] = "It is empty."
             elif outside and is_named(called.STATUS, column.name):
                 self.apart[column] = "It is a status field."
             elif outside and len(values) > 1 and _follows_blanks(column, blank_patterns()):
