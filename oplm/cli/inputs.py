@@ -117,8 +117,8 @@ def _as_read(args: argparse.Namespace, may_stream: bool) -> Any:
     if wanted and not may_stream:
         raise DataError(
             "--stream is for wide data by cml, mml or jml, without --fit-statistics, "
-            "--discriminations auto, --paths, --regressors, a survey, or a flag that revises the "
-            "items."
+            "--discriminations auto, --paths, --regressors, --facets, --trials, --counts, a "
+            "survey, or a flag that revises the items. Leave it out to read the file whole."
         )
     if args.fixed_width:
         return read_fixed_lines(args.file, args.fixed_width, args.design, layout, **options)

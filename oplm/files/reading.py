@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import DataError
-from ..messages import Message, Option
+from ..messages import Message, Wording
 from ..responses.long import read_long
 from ..responses.ratings import read_ratings
 from ..responses.responses import Responses, read_part
@@ -23,6 +23,7 @@ from .source import Source, naming, responses_in
 from .tables import read_table, read_tables
 
 CHUNK_CELLS = 2_000_000
+_WHOLE = Wording("oplm.read", "--no-stream")
 _OPTIONS = ("person", "items", "weights", *(field.name for field in fields(FileOptions)))
 
 
@@ -137,7 +138,7 @@ def read_chunks(
     True
     """
     if any(options.get(name) is not None for name in ("facets", "trials", "counts")):
-        raise DataError("Ratings and counts cannot be read in chunks. Read them with oplm.read.")
+        raise DataError("Ratings and counts cannot be read in chunks. Read them with ", _WHOLE, ".")
     refuse_unknown(options, set(_OPTIONS) - {"sheet"})
     layout = FileOptions(sep, encoding, header, None, skip_rows, decimal)
     source, notes, earlier = Source(path, streamed=True), list[str](), Earlier()
@@ -154,8 +155,8 @@ def read_chunks(
         except NotWide:
             raise DataError(
                 "Long data cannot be read in chunks, since a person may span several. Read them "
-                "whole, with oplm.read or ",
-                Option("stream", False),
+                "whole, with ",
+                _WHOLE,
                 ".",
             ) from None
 

@@ -282,3 +282,11 @@ def test_a_habit_of_agreeing_does_not_hide_reversed_items():
     assert f"reverse={WORDS[4:7]}" in " ".join(oplm.calibrate(frame).notes)
     unrelated = frame[WORDS[:4]].join(agreeing(1)[WORDS[4:7]])
     assert "reverse=" not in " ".join(oplm.calibrate(unrelated).notes)
+
+
+def test_long_data_in_chunks_get_a_remedy_that_exists(on, tmp_path):
+    long = untidy_answers(40).reset_index(names="id").melt("id", var_name="item", value_name="resp")
+    assert "whole, with --no-stream." in " ".join(on("fit", long, "--stream")[2].split())
+    assert on("fit", long, "--no-stream")[0] == 0
+    with pytest.raises(oplm.DataError, match=r"whole, with oplm\.read\.$"):
+        next(oplm.read_chunks(tmp_path / "data.csv"))
