@@ -53,7 +53,9 @@ def r_table(source: Source, options: FileOptions, notes: list[str]) -> Table:
     if table.index.equals(pd.RangeIndex(1, len(table) + 1)):
         table = table.reset_index(drop=True)
     note_skipped_records(options, len(table), notes)
-    declared = {name: labelled[id(own)] for name, own in _vectors(chosen) if id(own) in labelled}
+    declared: dict = {
+        name: labelled[id(own)] for name, own in _vectors(chosen) if id(own) in labelled
+    }
     return record_table(table, options, declared)
 
 

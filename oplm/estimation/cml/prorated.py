@@ -59,7 +59,7 @@ class Prorated(Objective):
         if len(scores := layout.attainable(np.arange(items))[1:-1]) < 2:
             return None
         nearest = np.searchsorted((scores[1:] + scores[:-1]) / 2, cells.score * highest.sum() / top)
-        weight = np.bincount(nearest, cells.weight, len(scores))
+        weight = np.bincount(nearest, cells.weight, len(scores)).astype(float)
         whole = Cells.of_one_booklet(np.arange(items), scores[weight > 0])
         return cls(equations, replace(whole, weight=weight[weight > 0]))
 
