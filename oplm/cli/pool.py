@@ -12,15 +12,15 @@ import pandas as pd
 from ..errors import DataError
 from ..files.options import FileOptions
 from ..files.variables import read_variables
-from ..messages import Message, Option
+from ..messages import Option
 from ..persons.pooling import pool
 from ..phrases import counted, listing, subject
 from ..responses.declared import declared_columns
 from ..responses.groups import sorted_groups
 from ..responses.options import listed_items
 from ..responses.ranges import mixed_ranges
-from ..responses.roles.names import WEIGHT, is_named
 from ..responses.survey import Survey
+from ..responses.unused_weights import on_unused_weights
 from ..tables import text_table
 from . import arguments, designs
 from .arguments import comma_list
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
             "One plausible value cannot show the error of measurement, so the standard errors "
             "lack that part. List all of them, as in --values pv1:pv5."
         )
-    notes += _on_weights(frame, args.weights)
+    notes += [] if args.weights else on_unused_weights(frame)
     columns += declared_columns(frame.columns, None, Survey(**options))
     _refuse_total_row(frame[columns])
     group, labels = _groups(frame, args.groups, notes)
@@ -88,14 +88,6 @@ def _refuse_mixed_range(values: list[str], columns: pd.Index) -> None:
             Option("values", meant),
             ".",
         )
-
-
-def _on_weights(frame: pd.DataFrame, given: str | None) -> list[str]:
-    found = [name for name in frame.select_dtypes("number") if is_named(WEIGHT, name)]
-    if given or not found:
-        return []
-    option = Option("weights", found[0])
-    return [Message(f"Every row counts once. If {found[0]} holds weights, give ", option, ".")]
 
 
 def _refuse_total_row(table: pd.DataFrame) -> None:

@@ -16,9 +16,7 @@ from .regressors import named_columns
 from .responses import Responses, as_responses
 from .roles.listing import GIVEN
 from .survey import SampleDesign, Survey
-
-# These notes of the reading no longer hold once a survey is declared.
-_ON_WEIGHTS = (AS_FREQUENCIES, "Every row counts once.")
+from .unused_weights import COUNTS_ONCE
 
 
 def declared_columns(known: Any, regressors: Any, survey: Survey | None) -> list:
@@ -69,7 +67,9 @@ def with_survey(responses: Responses, survey: Survey) -> Responses:
     """Makes the weights sampling weights, whose mean is 1 over the persons who have any."""
     design, weights = SampleDesign.of(survey, responses.persons, responses.weights)
     stale = responses.survey.notes(responses.frequencies) if responses.survey else ()
-    notes = [n for n in responses.notes if not n.startswith(_ON_WEIGHTS) and n not in stale]
+    weighted = survey.weights is not None or responses.weights is not None
+    outdated = (AS_FREQUENCIES, COUNTS_ONCE) if weighted else ()
+    notes = [n for n in responses.notes if not n.startswith(outdated) and n not in stale]
     return replace(
         responses,
         weights=weights * (np.count_nonzero(weights) / weights.sum()),

@@ -26,6 +26,7 @@ from .roles.shapes import Long
 from .rules import VARIABLES, Rules
 from .suspicion import Suspicion
 from .table import Table
+from .unused_weights import on_unused_weights
 from .values import BLANKS, Place
 from .wide import with_unique_names
 
@@ -40,7 +41,7 @@ def read_long(
     **scoring: Any,
 ) -> dict[str, Any]:
     """The fields of a `Responses`. `notes` are those so far, and grow."""
-    scoring.pop(VARIABLES, None)  # Long data have no column that could be taken for an item.
+    in_use = [*scoring.pop(VARIABLES, ())]
     if pd.api.types.is_list_like(weights):
         raise DataError("For long data, ", WEIGHTS, " must name a column.")
     known = Names(table.labels)
@@ -88,6 +89,8 @@ def read_long(
         for key, (own, labels) in zip(keys, ids, strict=True)
     ]
     persons = variables.iloc[first].drop(columns=varying).set_index(index)
+    if not weighing and not scoring.get("quiet"):
+        notes += on_unused_weights(persons, in_use)
     fields = code_cells(
         row, number, names, table.column(response), table.place, notes, len(first), frequencies,
         items, **scoring,

@@ -11,16 +11,15 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError
-from ..messages import ITEMS, PERSON, WEIGHTS, Message, Option
+from ..messages import ITEMS, PERSON, WEIGHTS, Message
 from ..phrases import counted, listing, named
 from .answers import Answers
 from .choices import keep_choices
 from .codes import find_codings
 from .coding import coded
-from .columns import MANY_VALUES, Column
+from .columns import Column
 from .options import Names, as_list, by_person, read_weights, refuse_repeats
 from .ranges import on_item_ranges
-from .roles import names as called
 from .roles.columns import Roles
 from .roles.listing import GIVEN, Role, roles_table
 from .roles.rows import Earlier, persons_only
@@ -29,6 +28,7 @@ from .rules import Rules
 from .several_scales import on_series
 from .suspicion import Suspicion, note_on_items
 from .table import Table
+from .unused_weights import on_unused_weights
 
 
 class NotWide(DataError):
@@ -100,10 +100,11 @@ def read_wide(
     if rules.any_given:
         columns = [column.showing(rules.named(column.name)) for column in columns]
     listed = _Listing(table, chosen)
+    known = Names(table.labels if _variables else ())
+    in_use = dict.fromkeys(known.known[k] for name in _variables for k in known.span(name) or ())
     try:
         if items is None:
-            known = Names([column.name for column in columns] if _variables else ())
-            apart = [columns[k] for name in _variables for k in known.span(name) or ()]
+            apart = [column for column in columns if column.name in in_use]
             roles = Roles(columns, table.columns(chosen.person), rules, weights is not None, apart)
             columns = _judged(table, roles, listed, notes)
         elif not later:
@@ -112,6 +113,8 @@ def read_wide(
             weights = read_weights(weights, table.place, [] if later else notes)
         names = _item_names(table, columns)
         persons = _persons(table, names, chosen.person, [] if later else notes)
+        if weights is None and not later:
+            notes += on_unused_weights(persons, in_use)
         if part and table.frame is None:
             part.written = {
                 name: own for name in persons if (own := table.written(name)) is not None
@@ -259,13 +262,6 @@ def _notes_on_apart(roles: Roles) -> Iterator[str]:
     for column in roles.explained:
         kept = f"The column {column.name} is not an item, and is kept with the persons."
         yield Message(f"{kept} {roles.apart[column]}", overrule)
-    numeric = [c.name for c in roles.apart if c in roles.numbers or c.distinct > MANY_VALUES]
-    if not roles.weighted and (names := [n for n in numeric if called.is_named(called.WEIGHT, n)]):
-        yield Message(
-            f"Every row counts once. If {names[0]} holds weights, give ",
-            Option("weights", names[0]),
-            ".",
-        )
 
 
 def _add_doubts(suspicion: Suspicion, judged: bool, listed: _Listing, notes: list[str]) -> None:

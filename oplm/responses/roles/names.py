@@ -34,7 +34,9 @@ STATUS = re.compile(
     r"status|progress|finished|completed?|lastpage|duration.*|consent|attempt|dispcode"
 )
 COUNT = re.compile(r"n|f|obs(erved)?|counts?|freq.*|aantal|anzahl")
-WEIGHT = re.compile(r".*(weights?|wgt|gewicht|poids|peso)|w|wt|w_f.*")
+WEIGHT = re.compile(
+    r".*(weights?|wgh?ts?|wt|gewicht|poids|peso)(\d*|[_.].*)|w|w_f.*|wt(ss|mec|int|fa).*"
+)
 ITEM = re.compile(r".*(item|question|task|problem|vraag|frage|aufgabe|pregunta).*|qid|variable")
 RESPONSE = re.compile(r"resp(onse)?|answer|value|(item[ _.]?)?score|(is[ _.]?)?correct|points")
 SCORE = re.compile(r"(item[ _.]?)?score|(is[ _.]?)?correct|points")
