@@ -16,6 +16,8 @@ MOST_PERSONS = 1_000
 FEWEST_BLANKS = 0.05  # of the cells
 ENOUGH_PERSONS = 8  # on either side of a cut
 COMPONENTS = 4
+MOST_IN_A_BANK = 400
+COMPONENTS_OF_A_BANK = 8
 
 
 def depends_on_answers(responses: Responses) -> bool:
@@ -26,13 +28,25 @@ def depends_on_answers(responses: Responses) -> bool:
     sample = answers.sample(count, min(MOST_PERSONS, 4_000_000 // count), responses.weights)
     if _stops_after_a_failure(sample):
         return True
-    given = sample >= 0
-    chosen = np.sort(np.argsort(-given.sum(axis=1), kind="stable")[:MOST_ITEMS])
-    scores, given = (
-        np.maximum(sample[chosen], 0).astype(np.float32),
-        given[chosen].astype(np.float32),
+    scores, given = _most_answered(sample, MOST_ITEMS)
+    if _routed_by_a_cut(scores, given):
+        return True
+    if count <= MOST_ITEMS:
+        return _shows_in_the_choice(scores, given, 2) and _fixes_the_score(
+            scores, given, COMPONENTS
+        )
+    # In a large bank, an answer bears on few of the other items, and the items with the most
+    # answers hold too little of a person's path to show how the answers offset each other.
+    return _shows_in_the_choice(scores, given, 1.3) and _fixes_the_score(
+        *_most_answered(sample, MOST_IN_A_BANK), COMPONENTS_OF_A_BANK
     )
-    return _routed_by_a_cut(scores, given) or _follows_each_answer(scores, given)
+
+
+def _most_answered(sample: NDArray, most: int) -> tuple[NDArray, NDArray]:
+    """The scores on the items with the most answers, and whether each was given."""
+    given = sample >= 0
+    chosen = np.sort(np.argsort(-given.sum(axis=1), kind="stable")[:most])
+    return np.maximum(sample[chosen], 0).astype(np.float32), given[chosen].astype(np.float32)
 
 
 def _stops_after_a_failure(sample: NDArray) -> bool:
@@ -75,27 +89,43 @@ def _routed_by_a_cut(scores: NDArray, given: NDArray) -> bool:
     return bool((np.abs(np.diff(share)) >= np.where(both >= 50, 0.85, 0.95)).any())
 
 
-def _follows_each_answer(scores: NDArray, given: NDArray) -> bool:
-    """Whether the answers show in the choice of items, and that choice all but fixes the score.
-
-    Among persons with like booklets, answers covary positively under any design that ignores them.
-    An adaptive test makes them covary negatively. Reversed items can do that too, but they do not
-    go with the choice of items.
-    """
+def _residuals(scores: NDArray, given: NDArray) -> tuple[NDArray, NDArray]:
+    """The scores less their item's mean, and each item's number of takers."""
     takers = np.maximum(given.sum(axis=1, keepdims=True), 1)
-    residual = (scores - scores.sum(axis=1, keepdims=True) / takers) * given
+    return (scores - scores.sum(axis=1, keepdims=True) / takers) * given, takers
+
+
+def _shows_in_the_choice(scores: NDArray, given: NDArray, ratio: float) -> bool:
+    """Whether the answers go with the choice of items, by `ratio` times the variance of chance.
+
+    Reversed items can make answers covary negatively, as an adaptive test does, but they do not go
+    with the choice of items.
+    """
+    residual, takers = _residuals(scores, given)
     together = given @ given.T
     variance = (
         (residual**2).sum(axis=1, keepdims=True) * together / takers * (1 - together / takers)
     )
     testable = variance > 1
-    if testable.sum() < 10 or ((residual @ given.T)[testable] ** 2 / variance[testable]).mean() < 2:
+    if testable.sum() < 10:
         return False
+    return bool(((residual @ given.T)[testable] ** 2 / variance[testable]).mean() >= ratio)
+
+
+def _fixes_the_score(scores: NDArray, given: NDArray, components: int) -> bool:
+    """Whether the choice of items all but fixes the score.
+
+    Among persons with like booklets, answers covary positively under any design that ignores them.
+    An adaptive test makes them covary negatively.
+    """
+    residual, takers = _residuals(scores, given)
     # A few principal components of the design say which booklets are alike.
     centred = given - takers / given.shape[1]
-    axes = np.linalg.eigh(centred @ centred.T)[1][:, -COMPONENTS:]
+    axes = np.linalg.eigh(centred @ centred.T)[1][:, -components:]
     design = np.vstack([np.ones(given.shape[1]), axes.T @ centred])
-    normal = np.einsum("ip,ap,bp->iab", given, design, design) + 0.1 * np.eye(len(design))
+    size = len(design)
+    outer = (design[:, None] * design).reshape(size**2, -1)
+    normal = (given @ outer.T).reshape(-1, size, size) + 0.1 * np.eye(size)
     slopes = np.linalg.solve(normal, (residual @ design.T)[:, :, None])[:, :, 0]
     residual = (residual - slopes @ design) * given
     products = residual.sum(axis=0) ** 2 - (residual**2).sum(axis=0)

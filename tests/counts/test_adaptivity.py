@@ -92,6 +92,29 @@ def test_the_note_comes_exactly_where_cml_is_biased(design, persons):
         assert design not in DEPENDENT or not has_note(found, "reverse")
 
 
+def from_a_bank(rng, persons, items, follows):
+    """25 items each, near an estimate that follows the answers, or else near the ability."""
+    difficulty, theta = rng.normal(0, 1.8, items), rng.normal(0, 1.5, persons)
+    full = 1.0 * (rng.logistic(size=(persons, items)) < theta[:, None] - difficulty)
+    given, rows = np.zeros(full.shape, bool), np.arange(persons)
+    guess = np.zeros(persons) if follows else theta
+    for step in range(25):
+        distance = np.abs(difficulty - guess[:, None]) + 0.5 * rng.random(full.shape)
+        item = np.where(given, np.inf, distance).argmin(axis=1)
+        given[rows, item] = True
+        guess = guess + follows * (full[rows, item] - 0.5) * 4 / (step + 3)
+    return np.where(given, full, np.nan)
+
+
+@pytest.mark.parametrize(("persons", "items"), [(400, 300), (1000, 500)])
+@pytest.mark.parametrize("follows", [True, False])
+def test_an_adaptive_test_shows_in_a_large_bank(follows, persons, items):
+    for seed in range(3):
+        data = from_a_bank(np.random.default_rng(seed), persons, items, follows)
+        found = oplm.check(data, method=oplm.CML(max_iter=1))
+        assert has_note(found, "depends on earlier answers", "mml") == follows
+
+
 def test_mml_is_the_remedy_and_gets_no_note():
     data = adaptive(np.random.default_rng(0), 3000)
     spread = {}
