@@ -23,7 +23,7 @@ from .ranges import on_item_ranges
 from .roles.columns import Roles
 from .roles.listing import GIVEN, Role, roles_table
 from .roles.rows import Earlier, persons_only
-from .roles.shapes import Long, long_by_name
+from .roles.shapes import Long, long_by_name, on_unused_raters
 from .rules import Rules
 from .several_scales import on_series
 from .suspicion import Suspicion, note_on_items
@@ -115,6 +115,8 @@ def read_wide(
         persons = _persons(table, names, chosen.person, [] if later else notes)
         if weights is None and not later:
             notes += on_unused_weights(persons, in_use)
+        if items is not None and not later:
+            notes += on_unused_raters(persons, [table.labels[p] for p in chosen.person], in_use)
         if part and table.frame is None:
             part.written = {
                 name: own for name in persons if (own := table.written(name)) is not None

@@ -469,7 +469,7 @@ class Roles:
         if raters and not self.crossed:
             persons = self.ids or [c for c in self.apart if is_named(called.PERSON_ID, c.name)][:1]
             if len(persons) < 2:
-                self.notes.append(note_on_raters(raters[0], persons))
+                self.notes.append(note_on_raters(raters[0].name, [c.name for c in persons]))
                 return
         for column in () if self.crossed or self.ids else self.apart:
             filled = int(column.used[1].sum()) if is_named(called.PERSON_ID, column.name) else 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -227,16 +227,35 @@ def note_on_ratings(crossing: Crossing) -> str:
     )
 
 
-def note_on_raters(raters: Column, persons: list[Column]) -> str:
+def note_on_raters(raters: Hashable, persons: list[Hashable]) -> str:
     """For ratings that only a name betrays, since few persons have several raters."""
     return Message(
-        f"Column {raters.name} seems to name raters. Each row is fitted as a person, and the "
+        f"Column {raters} seems to name raters. Each row is fitted as a person, and the "
         "raters' severity is not modelled. To model it, give ",
-        Option("person", persons[0].name if persons else None),
+        Option("person", persons[0] if persons else None),
         ", " if persons else " and ",
-        Option("facets", [raters.name]),
+        Option("facets", [raters]),
         ".",
     )
+
+
+def on_unused_raters(
+    persons: pd.DataFrame, ids: list[Hashable], in_use: Collection[Hashable]
+) -> list[str]:
+    """The same note where the items were named. Other options name the variables `in_use`."""
+    names = persons.columns.tolist()
+    raters = [
+        name
+        for k, name in enumerate(names)
+        if called.is_named(called.RATER, name)
+        and name not in in_use
+        and persons.iloc[:, k].dropna().astype(str).nunique() > 1
+    ]
+    if not raters or len(ids) > 1:
+        return []
+    return [
+        note_on_raters(raters[0], ids or [n for n in names if called.is_named(called.PERSON_ID, n)])
+    ]
 
 
 def refuse_counts(candidate: Column, others: list[Column]) -> None:

@@ -1,0 +1,35 @@
+"""Ratings that are read without their facets get advice, and the advice leads to a fit."""
+
+import io
+
+import numpy as np
+import pytest
+
+import oplm
+from oplm import Responses
+
+from ..cases import has_note, note_with, proposed, untidy_answers
+
+RATERS = "seems to name raters"
+
+
+def read(frame, **options):
+    return oplm.read(io.StringIO(frame.to_csv(index=False)), **options)
+
+
+def ratings():
+    frame = untidy_answers(120, items=4, blanks=0)
+    row = np.arange(len(frame))
+    return frame.assign(student=row // 2, rater=[f"r{k}" for k in (row // 2 + row % 2) % 5])
+
+
+@pytest.mark.parametrize("person", [None, "student"])
+def test_raters_are_pointed_out_where_the_items_are_named(person):
+    frame = ratings()
+    advice = proposed(note_with(Responses.from_wide(frame, items="q1:q4", person=person), RATERS))
+    assert advice == {"person": "student", "facets": ["rater"]}
+    assert not has_note(read(frame, items="q1:q4", **advice), RATERS)
+
+
+def test_a_single_rater_gets_no_note():
+    assert not has_note(Responses.from_wide(ratings().assign(rater="r1"), items="q1:q4"), RATERS)
