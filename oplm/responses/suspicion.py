@@ -15,7 +15,7 @@ from ..phrases import listing, named
 from .answers import Answers
 from .association import Association, sample_size
 from .coding import Coding
-from .columns import Column, have_the_same_codes
+from .columns import Column, declared_order, have_the_same_codes
 from .derived import bands, recodings
 from .orders import RANKS, USE_KEY, are_ranks, on_labels, on_options
 from .roles.names import fit_pattern
@@ -64,10 +64,20 @@ class Suspicion:
 
     def _oddities(self) -> Iterator[tuple[int, str]]:
         yield from () if self.alike else self._other_ranges(self.fits)
+        yield from () if self.alike else self._lone_numbers()
         for i in (i for i, own in enumerate(self.fits) if own is False):
             yield i, "its name is outside the pattern of the others"
         if any(column.declared for column in self.columns):
             yield from self._lone_labels()
+
+    def _lone_numbers(self) -> Iterator[tuple[int, str]]:
+        """A column or two of plain numbers, among ordered categoricals whose labels are words."""
+        orders = [declared_order(column) for column in self.columns]
+        worded = sum(isinstance(order[0], str) for order in orders if order)
+        plain = [i for i, own in enumerate(self.codings) if not (own.declared or own.keyed)]
+        if worded >= max(3, 2 * len(orders) / 3) and len(plain) <= 2:
+            for i in (i for i in plain if not self.fits[i] and self.columns[i].counts):
+                yield i, "it holds numbers where most hold ordered labels"
 
     def _lone_labels(self) -> Iterator[tuple[int, str]]:
         """Survey tools number the questions on age or sex as they do the items."""
@@ -104,7 +114,10 @@ class Suspicion:
         ends = {}
         for i, (column, coding) in enumerate(zip(self.columns, self.codings, strict=True)):
             codes = column.counts.keys() & coding.numbers.keys()
-            if not coding.declared and len(codes) > 1:
+            # A file declares the codes of any ordered categorical, be it an item or not.
+            order = declared_order(column)
+            numbered = order and not coding.keyed and all(isinstance(c, int) for c in order)
+            if (numbered or not coding.declared) and len(codes) > 1:
                 ends[i] = int(min(codes)), int(max(codes))
         if len(ends) < 4 or len(set(ends.values())) == 1:
             return

@@ -221,3 +221,20 @@ def test_no_column_is_called_an_item_before_it_is_judged():
     found = oplm.check(frame)
     assert "'year' may not be an item" in found.errors[0]
     assert found.columns["role"].tolist() == ["unjudged"] * 8 + ["unclear", "unclear", "person"]
+
+
+def symptoms_and_income(labels):
+    """Ordered categoricals whose names form no series, and numbers that run against them."""
+    frame = untidy_answers(600, items=6, blanks=0).astype(int)
+    noisy = frame.sum(axis=1) + np.random.default_rng(0).normal(0, 25, len(frame))
+    frame.columns = ["sad", "tired", "tense", "afraid", "angry", "lonely"]
+    frame = frame.apply(lambda own: pd.Categorical.from_codes(own - 1, labels, ordered=True))
+    return frame.assign(earnings=11 - pd.qcut(noisy, 11, labels=False))
+
+
+@pytest.mark.parametrize("labels", [[1, 2, 3, 4, 5], [*"12345"], WORDS])
+@pytest.mark.parametrize("reverse", [None, "earnings"])
+def test_another_range_is_doubted_among_ordered_categoricals(labels, reverse):
+    frame = symptoms_and_income(labels)
+    assert note_with(Responses.from_wide(frame, reverse=reverse), "earnings", "may not be one")
+    assert not has_note(Responses.from_wide(frame.drop(columns="earnings")), "may not be one")
