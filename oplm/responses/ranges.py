@@ -16,7 +16,7 @@ def _series(name: Hashable, parts: bool) -> str:
     if not parts:
         return re.sub(r"\d+", "#", str(name))
     plain = re.sub(r"#[^\W\d_](?=_)", "#", re.sub(r"\d+([._-]\d+)*", "#", str(name)))
-    return re.sub(r"#[._]?[^\W\d]?\W*$", "#", plain)
+    return re.sub(r"#[._]?[^\W\d]?[^\w#]*$", "#", plain)
 
 
 def mixed_ranges(

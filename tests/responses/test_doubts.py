@@ -238,3 +238,10 @@ def test_another_range_is_doubted_among_ordered_categoricals(labels, reverse):
     frame = symptoms_and_income(labels)
     assert note_with(Responses.from_wide(frame, reverse=reverse), "earnings", "may not be one")
     assert not has_note(Responses.from_wide(frame.drop(columns="earnings")), "may not be one")
+
+
+def test_a_part_of_a_question_stays_in_a_series_with_two_numbers():
+    frame = untidy_answers(items=4).set_axis(["U1Q1", "U1Q2A", "U1Q2B", "U2Q1"], axis=1)
+    assert not has_note(Responses.from_wide(frame, items="U1Q1:U2Q1"), "The range")
+    other = frame.rename(columns={"U1Q2B": "U1T2"})
+    assert note_with(Responses.from_wide(other, items="U1Q1:U2Q1"), "The range", "column U1T2")
