@@ -56,3 +56,11 @@ def test_a_survey_ends_the_note_only_if_it_has_weights():
     responses = Responses.from_wide(frame, items="q1:q8")
     assert has_note(oplm.calibrate(responses, survey=oplm.Survey(clusters="school")), ONCE)
     assert not has_note(oplm.calibrate(responses, survey=oplm.Survey(weights="wt")), ONCE)
+
+
+def test_measurements_are_set_apart_where_the_names_form_no_series():
+    frame = untidy_answers(items=5).set_axis(["sad", "tired", "tense", "afraid", "angry"], axis=1)
+    frame["wt"] = np.random.default_rng(0).uniform(0.5, 2, 40).round(3)[np.arange(len(frame)) % 40]
+    responses = Responses.from_wide(frame)
+    assert responses.persons.columns.tolist() == ["wt"]
+    assert proposed(note_with(responses, ONCE)) == {"weights": "wt"}

@@ -394,16 +394,11 @@ class Roles:
             if not (values := self.numbers[column]):
                 continue
             given = sum(column.counts[value] for value in values)
-            outside = self.fits[column] is False
             if len(values) == given == self.rows and self._has_too_many(column):
                 self.apart[column] = self._many(column)
             elif self.rules.categories[column.name] or self.rules.merges(column.name):
                 continue
-            elif (
-                outside
-                and len(values) > FEW_VALUES
-                and (max(values) - min(values) >= MAX_CATEGORIES or any(4 * v % 1 for v in values))
-            ):
+            elif self._holds_measurements(column):
                 self.apart[column] = _MEASUREMENTS
             elif self._has_many(column):
                 usual = self.usual_count
@@ -412,6 +407,14 @@ class Roles:
                 )
             elif len(values) > 1 and min(values) > self.usual_top + self.usual_count:
                 self._unclear(column, f"its values start at {min(values)}, far above the others")
+
+    def _holds_measurements(self, column: Column) -> bool:
+        """Many fractions prove it beside items with few codes. A wide span needs an odd name."""
+        values, fits = self.numbers[column], self.fits[column]
+        if fits is not False:
+            return not fits and self.usual_count <= FEW_VALUES and _is_measured(values)
+        wide = len(values) > FEW_VALUES and max(values) - min(values) >= MAX_CATEGORIES
+        return wide or _is_measured(values)
 
     def _find_lone_labels(self) -> None:
         """An ordered categorical whose labels no other item has may be a band of age or income."""
