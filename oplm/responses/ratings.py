@@ -146,7 +146,7 @@ def by_person(fields: dict[str, Any], table: Table, columns: Mapping[str, Any]) 
         raise DataError("There is no rating in the data. Check the columns and the missing codes.")
     parts = [*(number[row] for number, _ in of_facets), criterion]
     elements = (*(labels for _, labels in of_facets), fields["items"].rename(None))
-    _refuse_repeats(person[row], parts, elements, labelled[:ids], row)
+    _refuse_repeats(person[row], parts, elements, labelled[:ids], row, occasions)
     trials = None
     if columns["trials"] is not None:
         trials = _trials(*labelled[-1], columns["trials"])[row]
@@ -267,11 +267,12 @@ def _refuse_repeats(
     elements: tuple[pd.Index, ...],
     ids: list[tuple[Ints, pd.Index]],
     row: Ints,
+    occasions: pd.DataFrame,
 ) -> None:
     number, first = number_rows([person, *parts])
     if len(first) < len(number):
         again = np.flatnonzero(first[number] != np.arange(len(number)))
-        k = again[0]
+        k, telling = again[0], _telling_apart(number, row, occasions)
         under = listing(str(labels[own[k]]) for labels, own in zip(elements, parts, strict=True))
         raise DataError(
             f"{_describe(ids, row[k])} is rated more than once under {under}; in all, "
@@ -279,7 +280,20 @@ def _refuse_repeats(
             "averaged for you: remove the repeats, or add the column that tells them apart to ",
             FACETS,
             ".",
+            f" Column {telling} does so." if telling is not None else "",
         )
+
+
+def _telling_apart(number: Ints, row: Ints, occasions: pd.DataFrame) -> Hashable | None:
+    """The variable with the fewest values that tells apart the ratings with the same number."""
+    found = []
+    for k, (name, own) in enumerate(occasions.items()):
+        values, labels = pd.factorize(own.astype(str), use_na_sentinel=False)
+        # A counter or a time tells any rows apart, and is no facet.
+        few = 2 * len(labels) <= len(own)
+        if few and len(number_rows([number, values[row]])[1]) == len(number):
+            found.append((len(labels), k, name))
+    return min(found)[2] if found else None
 
 
 def _trials(number: Ints, labels: pd.Index, name: Hashable) -> Ints:

@@ -3,10 +3,11 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import oplm
-from oplm import Responses
+from oplm import DataError, Responses
 
 from ..cases import has_note, note_with, proposed, untidy_answers
 
@@ -33,3 +34,20 @@ def test_raters_are_pointed_out_where_the_items_are_named(person):
 
 def test_a_single_rater_gets_no_note():
     assert not has_note(Responses.from_wide(ratings().assign(rater="r1"), items="q1:q4"), RATERS)
+
+
+def test_an_unclear_column_beside_raters_leads_to_the_facets():
+    frame = ratings().rename(columns={"student": "essay", "q1": "score"})
+    with pytest.raises(DataError, match="If column rater names raters") as error:
+        read(frame[["essay", "rater", "score"]].assign(essay=lambda f: np.arange(len(f)) * 2 // 3))
+    assert proposed(error.value)["facets"] == ["rater"]
+
+
+def test_repeated_ratings_name_the_column_that_tells_them_apart():
+    frame = pd.concat([ratings().assign(essay="first"), ratings().assign(essay="second")])
+    frame["stamp"] = np.arange(len(frame))
+    options = {"person": "student", "items": "q1:q4"}
+    with pytest.raises(DataError, match=r"Column essay does so\.$"):
+        read(frame, facets=["rater"], **options)
+    with pytest.raises(DataError, match=r"tells them apart to facets=\.$"):
+        read(frame.drop(columns="essay"), facets=["rater"], **options)

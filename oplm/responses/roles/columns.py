@@ -16,7 +16,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import DataError
-from ...messages import CATEGORIES, ITEMS, KEY, Message, Option
+from ...messages import CATEGORIES, ITEMS, KEY, PERSON, Message, Option
 from ...phrases import counted, listing, named
 from ..association import Association, sample_size
 from ..coding import MAX_CATEGORIES
@@ -447,6 +447,20 @@ class Roles:
             f"Column {column.name!r} may not be an item: {reason}. ",
             remedy,
             ". All other columns then describe the persons.",
+            self._on_ratings(),
+        )
+
+    def _on_ratings(self) -> str:
+        """A table of ratings has few columns that act as items, so naming those is not enough."""
+        raters = [c for c in self.columns if is_named(called.RATER, c.name) and c.distinct > 1]
+        if not raters or len(self.ids) > 1:
+            return ""
+        return Message(
+            f" If column {raters[0].name} names raters, give ",
+            Option("facets", [raters[0].name]),
+            ", and name the column that says who was rated with ",
+            PERSON,
+            ".",
         )
 
     def _among_the_others(self, column: Column) -> bool:
