@@ -351,11 +351,15 @@ class Roles:
                 else:
                     self._unclear(column, "its name suggests a variable of the persons")
         if self.overruled:
+            verdict = (
+                "counts among the items: it has their codes, and is"
+                if len(self.overruled) == 1
+                else "count among the items: each has their codes, and is"
+            )
             self.notes.append(
                 Message(
                     f"In spite of the name, {named('column', (c.name for c in self.overruled))} "
-                    "counts among the items: it has their codes, and is as related to them as they "
-                    "are to each other. Name the items with ",
+                    f"{verdict} as related to them as they are to each other. Name the items with ",
                     ITEMS,
                     " to overrule this.",
                 )
