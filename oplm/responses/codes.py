@@ -43,7 +43,7 @@ def find_codings(
         for column, own in zip(columns, declared, strict=True)
         if not own and column.name not in keys
     ]
-    scale, scores_given = _shared_scale(rest, rules, place, notes, doubts)
+    scale, scores_given = _shared_scale(rest, rules, place, notes, doubts, len(rest) == len(names))
     options = _options(columns, keys, rules)
     shared: dict[tuple, Coding] = {}
     codings: list[Coding] = []
@@ -80,6 +80,7 @@ def _shared_scale(
     place: Place,
     notes: list[str],
     doubts: list[DataError] | None,
+    of_all: bool,
 ) -> tuple[Codes, bool]:
     """The scale of these items, and whether collapse= gives scores to codes that are not on it.
 
@@ -95,11 +96,11 @@ def _shared_scale(
         try:
             if any(codes for codes, own in zip(left, merges, strict=True) if own):
                 find_scale(columns, unscored, place, [])
-                return find_scale(columns, unscored, place, notes, doubts), False
+                return find_scale(columns, unscored, place, notes, doubts, of_all), False
         except DataError:
             pass
         return find_scale(columns, unlisted, place, [], doubts), True
-    return find_scale(columns, unscored, place, notes, doubts), False
+    return find_scale(columns, unscored, place, notes, doubts, of_all), False
 
 
 def _options(columns: list[Column], keys: dict[Hashable, Codes], rules: Rules) -> Codes:

@@ -158,10 +158,12 @@ def find_scale(
     place: Place,
     notes: list[str],
     doubts: list[DataError] | None = None,
+    of_all: bool = True,
 ) -> tuple[Code, ...]:
     """The one run of integers that these items share. `missing` has each one's declared codes.
 
     With `doubts`, the columns are only a part of the data, and stray codes go there unraised.
+    `of_all` says that there are no other items.
     """
     sums: dict[int, int] = {}
     counts: Counts = {}
@@ -190,9 +192,10 @@ def find_scale(
         doubts += [refusal] if refusal else []
         return run_of_codes(lowest, highest)
     if lowest != 0 and lowest != highest:
+        scope = "all items alike" if of_all else named("item", (c.name for c in columns), 4)
         notes.append(
             f"The codes {lowest} to {highest} are scored as the categories 0 to "
-            f"{highest - lowest}, on all items alike. Tables show the codes."
+            f"{highest - lowest}, on {scope}. Tables show the codes."
         )
     elif highest >= 3 and pooled[0] < min(0.02 * pooled.total(), 0.2 * pooled[1]):
         holders = [column.name for column in columns if 0 in column.counts]

@@ -245,3 +245,10 @@ def test_a_part_of_a_question_stays_in_a_series_with_two_numbers():
     assert not has_note(Responses.from_wide(frame, items="U1Q1:U2Q1"), "The range")
     other = frame.rename(columns={"U1Q2B": "U1T2"})
     assert note_with(Responses.from_wide(other, items="U1Q1:U2Q1"), "The range", "column U1T2")
+
+
+def test_the_note_on_the_shared_scale_names_its_items_where_others_are_declared():
+    frame = untidy_answers(items=4)
+    assert note_with(Responses.from_wide(frame), "The codes 1 to 5", "on all items alike")
+    some = Responses.from_wide(frame, categories={"q1": [1, 2, 3, 4, 5]})
+    assert note_with(some, "The codes 1 to 5", "on items q2, q3 and q4.")
