@@ -46,12 +46,44 @@ VECTORIZED void invert_rows(double *inverse, double *product, double *least, con
     }
 }
 
+/* As `multiply_chosen`, for a constant count of at most 4. Most booklets lack so few items, and the
+ * compiler can then keep the product in registers. */
+INLINED double multiply_few(double *out, double *size, const double *first, const double *table,
+                            const int64_t *chosen, int count, ptrdiff_t n)
+{
+    double sum[LANES] = {0}, absolute[LANES] = {0};
+    const double *row[4];
+    for (int r = 0; r < count; r++) row[r] = table + 2 * n * chosen[r];
+    for (ptrdiff_t q = 0; q < n; q += LANES) {
+        EACH_LANE {
+            double u = first[q + l], v = first[n + q + l];
+            for (int r = 0; r < count; r++) {
+                const double old_u = u, x = row[r][q + l], y = row[r][n + q + l];
+                u = old_u * x - v * y;
+                v = old_u * y + v * x;
+            }
+            out[q + l] = u;
+            out[n + q + l] = v;
+            sum[l] += u;
+            absolute[l] += fabs(u) + fabs(v);
+        }
+    }
+    *size = add_lanes(absolute);
+    return add_lanes(sum);
+}
+
 /* out = first times the chosen rows of table. Returns the sum of its real parts, and writes that
  * of all its parts' absolute values to size. */
 VECTORIZED double multiply_chosen(double *out, double *size, const double *first,
                                   const double *table, const int64_t *chosen, ptrdiff_t count,
                                   ptrdiff_t n)
 {
+    switch (count) {
+    case 1: return multiply_few(out, size, first, table, chosen, 1, n);
+    case 2: return multiply_few(out, size, first, table, chosen, 2, n);
+    case 3: return multiply_few(out, size, first, table, chosen, 3, n);
+    case 4: return multiply_few(out, size, first, table, chosen, 4, n);
+    }
     double sum[LANES] = {0}, absolute[LANES] = {0};
     for (ptrdiff_t q = 0; q < n; q += LANES) {
         /* Two products, over the even and the odd rows, halve the wait for the previous factor. */
@@ -181,10 +213,9 @@ VECTORIZED void add_chosen_dots(double *out, double factor, const double *x, con
                 s3[l] += x[t + l] * d[t + l];
             }
         }
-        out[chosen[r]] += factor * add_lanes(s0);
-        out[chosen[r + 1]] += factor * add_lanes(s1);
-        out[chosen[r + 2]] += factor * add_lanes(s2);
-        out[chosen[r + 3]] += factor * add_lanes(s3);
+        double dots[4];
+        add_lanes_of_four(dots, s0, s1, s2, s3);
+        for (int k = 0; k < 4; k++) out[chosen[r + k]] += factor * dots[k];
     }
     for (; r < count; r++) {
         const double *a = table + 2 * n * chosen[r];

@@ -23,6 +23,13 @@
 #  define VECTORIZED static inline
 #endif
 
+/* A part of a VECTORIZED loop, which must be copied into it to get its instruction set. */
+#ifdef __GNUC__
+#  define INLINED static inline __attribute__((always_inline))
+#else
+#  define INLINED static inline
+#endif
+
 #ifdef _MSC_VER
 #  define SIMD(clauses)
 #else
@@ -79,6 +86,28 @@ VECTORIZED void mix(double *out, const double *row, ptrdiff_t n, const double *p
 static inline double add_lanes(const double *x)
 {
     return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
+}
+
+/* Writes `add_lanes` of four sums. They share their additions, whose order stays the same. */
+INLINED void add_lanes_of_four(double *out, const double *a, const double *b, const double *c,
+                               const double *d)
+{
+#if defined(__clang__) || __GNUC__ >= 12
+    typedef double four __attribute__((vector_size(32)));
+    four half[8];
+    memcpy(half, a, 64), memcpy(half + 2, b, 64), memcpy(half + 4, c, 64), memcpy(half + 6, d, 64);
+    const four w = half[0] + half[1], x = half[2] + half[3];
+    const four y = half[4] + half[5], z = half[6] + half[7];
+    const four wy = __builtin_shufflevector(w, y, 0, 1, 4, 5)
+                    + __builtin_shufflevector(w, y, 2, 3, 6, 7);
+    const four xz = __builtin_shufflevector(x, z, 0, 1, 4, 5)
+                    + __builtin_shufflevector(x, z, 2, 3, 6, 7);
+    const four sums = __builtin_shufflevector(wy, xz, 0, 4, 2, 6)
+                      + __builtin_shufflevector(wy, xz, 1, 5, 3, 7);
+    memcpy(out, &sums, sizeof(sums));
+#else
+    out[0] = add_lanes(a), out[1] = add_lanes(b), out[2] = add_lanes(c), out[3] = add_lanes(d);
+#endif
 }
 
 /* out[j] += p[j] (sum over t < n of x[t] row[t + a[j]]), for j < m. Past n, the products are 0. */
