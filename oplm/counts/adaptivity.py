@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..responses.responses import Responses
 
+DEPENDS_ON_ANSWERS = "Which items a person was given depends on earlier answers"
 MOST_ITEMS = 100  # those with the most answers, among which any routing items are
 MOST_PERSONS = 1_000
 FEWEST_BLANKS = 0.05  # of the cells

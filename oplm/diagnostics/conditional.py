@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from ..counts.adaptivity import DEPENDS_ON_ANSWERS
 from ..errors import EstimabilityError, OplmError
 from ..estimation.access import refuse_counts, refuse_many_combinations, responses_for
 from ..estimation.calibrate import calibrate
@@ -19,6 +20,10 @@ from ..messages import ITERATE_LONGER, Message, Option, Wording
 from ..responses.responses import Responses
 from ..responses.routed import refuse_routed
 
+MISLED_BY_DESIGN = (
+    f"{DEPENDS_ON_ANSWERS}, which this analysis does not allow for. It can show misfit where the "
+    "model holds, so do not revise items on this evidence alone."
+)
 _REFITS: WeakKeyDictionary[Calibration, Calibration] = WeakKeyDictionary()
 
 
@@ -86,11 +91,15 @@ def fit_to_test(fit: Calibration, test: str, se: bool = False, routed: bool = Fa
 
 
 def refit_notes(fit: Calibration, used: Calibration) -> list[str]:
+    """What to know about `used`, the fit by CML that a diagnostic of `fit` worked on."""
+    misled = any(note.startswith(DEPENDS_ON_ANSWERS) for note in used.notes)
+    notes = [MISLED_BY_DESIGN] if misled else []
     if used is fit:
-        return []
+        return notes
     return [
+        *notes,
         "The thresholds were estimated again by CML, because the null distribution does not hold "
-        f"for those of {type(fit.method).__name__}."
+        f"for those of {type(fit.method).__name__}.",
     ]
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..diagnostics.conditional import MISLED_BY_DESIGN
 from ..estimation.calibration import Calibration
 from ..messages import Message
 from ..models.facets import Facets
@@ -52,6 +53,8 @@ def advice_for(flags: Flags) -> list[Advice]:
         for step in steps
         for finding, remedies in step()
     ]
+    if advice and found.item_fit is not None and MISLED_BY_DESIGN in found.item_fit.attrs["notes"]:
+        advice.insert(0, Advice(MISLED_BY_DESIGN))
     if not advice and found.item_fit is not None:
         advice.append(Advice("No item stands out."))
     if found.item_fit is None:

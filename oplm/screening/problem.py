@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints, runs
-from ..counts.adaptivity import depends_on_answers
+from ..counts.adaptivity import DEPENDS_ON_ANSWERS, depends_on_answers
 from ..counts.opposed import opposed_items
 from ..counts.tally import Cells, Tally, checked_scores, on_layout, tally
 from ..counts.totals import Totals
@@ -145,8 +145,8 @@ def build_problem(
     elif not (marginal or routed):
         notes.append(
             Message(
-                "Which items a person was given depends on earlier answers, as in an adaptive or "
-                "multistage test. CML and the joint methods are biased on such data. Use MML: ",
+                f"{DEPENDS_ON_ANSWERS}, as in an adaptive or multistage test. "
+                "CML and the joint methods are biased on such data. Use MML: ",
                 Option("method", "mml"),
                 ". Or give CML the rules of a multistage test with ",
                 Option("routing"),

@@ -128,3 +128,27 @@ def test_mml_is_the_remedy_and_gets_no_note():
 def test_the_first_chunk_shows_it():
     data = two_stage(np.random.default_rng(0), 1500)
     assert has_note(oplm.calibrate([data[:1000], data[1000:]]), "earlier answers")
+
+
+def discontinued(failures, persons=1000):
+    """Twenty items of rising difficulty, which end after so many failures in a row."""
+    data = answers(np.random.default_rng(0), persons)[1][:, ::2]
+    for item in range(failures, data.shape[1]):
+        data[~(data[:, item - failures : item] == 1).any(axis=1), item:] = np.nan
+    return data
+
+
+@pytest.mark.parametrize("method", ["cml", "mml"])
+@pytest.mark.parametrize("failures", [2, 20])
+def test_the_tests_of_fit_say_that_a_stopping_rule_misleads_them(method, failures):
+    fit = oplm.calibrate(discontinued(failures), method=method)
+    for table in (oplm.item_fit(fit), oplm.mean_squares(fit), oplm.local_dependence(fit, draws=40)):
+        assert ("misfit where the model holds" in str(table.attrs["notes"])) == (failures == 2)
+
+
+def test_the_report_says_so_of_the_verdict_and_before_its_advice(tmp_path):
+    oplm.report(oplm.calibrate(discontinued(2), method="mml"), tmp_path / "report.html")
+    text = " ".join((tmp_path / "report.html").read_text(encoding="utf-8").split())
+    verdict, advice = text.split("Which items stand out, and what to try")
+    assert "misfit where the model holds" in verdict
+    assert advice.index("misfit where the model holds") < advice.index("than modelled")
