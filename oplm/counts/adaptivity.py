@@ -24,11 +24,14 @@ COMPONENTS_OF_A_BANK = 8
 def depends_on_answers(responses: Responses) -> bool:
     """Whether a sample of the persons shows a stopping rule, routing, or adaptive choice."""
     answers, count = responses.answers, len(responses.items)
-    if len(answers.codes) > (1 - FEWEST_BLANKS) * count * len(answers):
+    if len(answers.codes) == count * len(answers):
         return False
     sample = answers.sample(count, min(MOST_PERSONS, 4_000_000 // count), responses.weights)
     if _stops_after_a_failure(sample):
         return True
+    # A rule that stops only the weakest leaves few blanks. Routing and adaptive choice leave many.
+    if len(answers.codes) > (1 - FEWEST_BLANKS) * count * len(answers):
+        return False
     scores, given = _most_answered(sample, MOST_ITEMS)
     if _routed_by_a_cut(scores, given):
         return True

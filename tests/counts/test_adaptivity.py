@@ -152,3 +152,10 @@ def test_the_report_says_so_of_the_verdict_and_before_its_advice(tmp_path):
     verdict, advice = text.split("Which items stand out, and what to try")
     assert "misfit where the model holds" in verdict
     assert advice.index("misfit where the model holds") < advice.index("than modelled")
+
+
+def test_a_stopping_rule_shows_although_it_leaves_few_blanks():
+    data = discontinued(8)
+    assert np.isnan(data).mean() < 0.05
+    assert has_note(oplm.calibrate(data), "depends on earlier answers")
+    assert not has_note(oplm.calibrate(data, method="mml"), "use CML")
