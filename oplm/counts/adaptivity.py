@@ -67,7 +67,21 @@ def _stops_after_a_failure(sample: NDArray) -> bool:
     # Booklets end on hard items too, but there those who go on fail just as often.
     went_on = given & (np.arange(len(sample))[:, None] < last)
     chance = ((went_on & (sample == 0)).sum(axis=1) + 1) / (went_on.sum(axis=1) + 2)
-    return bool((1 - chance[last[stopped]]).sum() >= 12)
+    if (1 - chance[last[stopped]]).sum() >= 12:
+        return True
+    return _stops_after_a_run(sample, last, stopped)
+
+
+def _stops_after_a_run(sample: NDArray, last: NDArray, stopped: NDArray) -> bool:
+    """Whether all who stop do so after the same number of failures in a row, and nobody goes on.
+
+    This shows a rule also among items so hard that one failure says little.
+    """
+    if len(stopped) < 20 or len(np.unique(last[stopped])) < 3:
+        return False
+    position = np.arange(len(sample))[:, None]
+    run = position - np.maximum.accumulate(np.where(sample == 0, -1, position), axis=0)
+    return bool(run[last[stopped], stopped].min() > run[position < last].max(initial=0))
 
 
 def _routed_by_a_cut(scores: NDArray, given: NDArray) -> bool:

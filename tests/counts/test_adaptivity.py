@@ -159,3 +159,14 @@ def test_a_stopping_rule_shows_although_it_leaves_few_blanks():
     assert np.isnan(data).mean() < 0.05
     assert has_note(oplm.calibrate(data), "depends on earlier answers")
     assert not has_note(oplm.calibrate(data, method="mml"), "use CML")
+
+
+@pytest.mark.parametrize("by_rule", [True, False])
+def test_a_stopping_rule_shows_among_items_that_nearly_all_fail(by_rule):
+    rng = np.random.default_rng(0)
+    difficulty = np.r_[np.linspace(-4, -1, 8), np.full(12, 5)]
+    data = 1.0 * (rng.logistic(size=(300, 20)) < rng.normal(size=(300, 1)) - difficulty)
+    for item in range(6, 20):
+        failed = ~(data[:, item - 6 : item] == 1).any(axis=1)
+        data[failed if by_rule else (rng.random(300) < 0.1) & (item > 10), item:] = np.nan
+    assert has_note(oplm.calibrate(data), "depends on earlier answers") == by_rule
