@@ -24,6 +24,11 @@ RANKS = (
     "The items hold ranks: a person gives each code once. All persons then have the same total, "
     "and their answers depend on each other, so this model does not suit the data."
 )
+RANKED_ROWS = (
+    "Each column ranks the rows: it gives every code once. The columns then seem to be the judges, "
+    "and the rows what they ranked. All columns have the same total, and the rows depend on each "
+    "other, so this model does not suit the data."
+)
 _FEWEST_ITEMS = 5
 _FEWEST_NEIGHBOURS = 12  # pairs of codes, over all items
 _BEYOND_ANY_KEY = 0.55  # a median correlation that right and wrong answers do not outdo
@@ -32,16 +37,21 @@ _PEAK_Z, _PEAK_SDS = 3.5, 0.3  # how far a peak must stand above both its sides
 
 def may_be_options(notes: Iterable[str]) -> bool:
     """Whether the reading doubted that the codes have an order, so that none can be reversed."""
-    return any(_IF_OPTIONS in note or note == RANKS for note in notes)
+    return any(_IF_OPTIONS in note or note in (RANKS, RANKED_ROWS) for note in notes)
 
 
-def are_ranks(sample: Bytes) -> bool:
+def are_ranks(sample: Bytes, fewest: int = ENOUGH_ANSWERS) -> bool:
     """Whether nearly all persons give each of the same categories once."""
     if not 3 <= len(sample) <= int(sample.max(initial=0)) + 1:
         return False
     complete = np.sort(sample[:, (sample >= 0).all(axis=0)], axis=0)
     ranked = (np.diff(complete, axis=0) == 1).all(axis=0)
-    return bool(len(ranked) >= ENOUGH_ANSWERS and ranked.mean() > 0.9)
+    return bool(len(ranked) >= fewest and ranked.mean() > 0.9)
+
+
+def rank_the_rows(sample: Bytes) -> bool:
+    """Whether nearly all items give each of the same categories once, beyond chance."""
+    return are_ranks(sample.T, 4 if sample.shape[1] > 4 else 8)
 
 
 def on_options(association: Association, items: Ints, names: Sequence[Hashable]) -> str | None:

@@ -17,7 +17,7 @@ from .association import Association, sample_size
 from .coding import Coding
 from .columns import Column, declared_order, have_the_same_codes
 from .derived import bands, recodings
-from .orders import RANKS, USE_KEY, are_ranks, on_labels, on_options
+from .orders import RANKED_ROWS, RANKS, USE_KEY, are_ranks, on_labels, on_options, rank_the_rows
 from .roles.names import fit_pattern
 from .scale import one_or_all
 from .three_codes import FEWEST_ITEMS, misplaced_end
@@ -156,6 +156,9 @@ class Suspicion:
         """Notes on numbers that do not act as ordered categories, unless `notes` have the same."""
         if self.ranks:
             yield RANKS
+            return
+        if not self.weighted and rank_the_rows(self.sample):
+            yield RANKED_ROWS
             return
         yield from on_labels(self.codings)
         items = np.flatnonzero([not coding.declared for coding in self.codings])

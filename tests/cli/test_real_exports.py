@@ -106,6 +106,15 @@ def test_ranks():
     assert note.startswith("The items hold ranks")
 
 
+@pytest.mark.parametrize(("objects", "judges"), [(3, 12), (6, 5), (9, 40)])
+def test_ranks_with_a_column_per_judge(objects, judges):
+    rng = np.random.default_rng(0)
+    ranks = rng.normal(size=(objects, judges)).argsort(axis=0)
+    for codes, ranked in ((ranks, True), (rng.integers(objects, size=ranks.shape), False)):
+        notes = oplm.Responses.from_wide(pd.DataFrame(codes).add_prefix("j")).notes
+        assert any(note.startswith("Each column ranks the rows") for note in notes) == ranked
+
+
 def test_a_weight_does_not_hide_that_the_answers_are_labels():
     frame = untidy_answers(50, 2).astype(object).replace({1: "no", 2: "yes"})
     with pytest.raises(oplm.DataError, match="The answers are not numbers"):
