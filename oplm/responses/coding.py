@@ -15,6 +15,7 @@ from ..kernels import codes as kernel
 from ..messages import CATEGORIES, MISSING, Message, Option
 from ..phrases import listing
 from .columns import Column, room_for
+from .filled_in import IS_THE_MEAN, filled_in_mean
 from .values import Code, Place
 
 MAX_CATEGORIES = 127
@@ -96,6 +97,12 @@ class Coding:
                             " if it means no answer.",
                         )
                     )
+                    if not settled and value == filled_in_mean(column, self.missing):
+                        remedy = Message(
+                            f"{IS_THE_MEAN}Restore the blanks, or declare ",
+                            Option("missing", value),
+                            ".",
+                        )
                     raise DataError(
                         f"{column.describe(value, place)}, which is not among its categories "
                         f"({known}). ",

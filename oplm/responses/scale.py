@@ -12,6 +12,7 @@ from ..messages import CATEGORIES, COLLAPSE, COUNTS, ITEMS, Message, Option
 from ..phrases import counted, listing, named
 from .coding import MAX_CATEGORIES, MAX_COUNT, Coding, run_of_codes
 from .columns import Column, declared_order
+from .filled_in import IS_THE_MEAN, filled_in_mean
 from .rules import Rules
 from .values import Code, Place
 
@@ -152,6 +153,19 @@ def _refuse_other_value(column: Column, value: Code, absent: tuple, place: Place
     return DataError(found, remedy, " If it is not an item, name the items with ", ITEMS, ".")
 
 
+def _refuse_means(found: str, columns: list[Column], missing: list[tuple[Code, ...]]) -> DataError:
+    """Proposes the means of all columns at once, beside the codes that are missing on all."""
+    means = [mean for mean in map(filled_in_mean, columns, missing) if mean is not None]
+    also = f"In all, {len(means)} columns have such a value. " if len(means) > 1 else ""
+    declared = [code for code in missing[0] if all(code in own for own in missing)]
+    return DataError(
+        f"{found}, which is not a whole number. {IS_THE_MEAN}{also}",
+        "The model needs no filling in, so restore the blanks, or declare ",
+        Option("missing", one_or_all([*declared, *sorted({*means})])),
+        ".",
+    )
+
+
 def find_scale(
     columns: list[Column],
     missing: list[tuple[Code, ...]],
@@ -173,6 +187,8 @@ def find_scale(
             if value in absent:
                 continue
             if not isinstance(value, int):
+                if value == filled_in_mean(column, absent):
+                    raise _refuse_means(column.describe(value, place), columns, missing)
                 raise _refuse_other_value(column, value, absent, place)
             own[value], sums[value] = count, sums.get(value, 0) + count
     pooled = Counter(sums)
