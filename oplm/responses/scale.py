@@ -95,6 +95,15 @@ def _refuse_strays(strays: dict[Column, list[int]], counts: Counts, place: Place
             CATEGORIES,
             ".",
         )
+    if theirs.keys() == {-1, 0, 1} and lost > _BIPOLAR * theirs.total() and all_strays == [-1]:
+        return DataError(
+            f"{column.describe(-1, place)}.{also} The codes -1, 0 and 1 can be a scale, or two "
+            "answers and a code for no answer. If they are a scale, list them with ",
+            Option("categories", [-1, 0, 1]),
+            ". If -1 means no answer, declare ",
+            Option("missing", -1),
+            ".",
+        )
     customary = all(_RESERVED_CODE.fullmatch(str(code)) for code in all_strays)
     # Counts have a long tail, which no code for a missing answer explains.
     if not customary and min(bulk + all_strays) >= 0 and len(bulk) > _LONG_SCALE:

@@ -188,3 +188,10 @@ def test_all_marks_of_a_column_are_proposed_at_once():
         from_text(content := frame.to_csv(index=False))
     found = from_text(content, **proposed(error.value)).to_frame()
     assert found["q1"].iloc[[3, 7]].isna().all()
+
+
+def test_a_frequent_minus_one_may_be_the_end_of_a_scale_of_three():
+    with pytest.raises(DataError, match="can be a scale") as error:
+        Responses.from_wide(untidy_answers(categories=3) - 2)
+    assert proposed(error.value) == {"categories": [-1, 0, 1], "missing": -1}
+    assert "apart from" not in str(error.value)
