@@ -30,7 +30,7 @@ def on_unused_weights(persons: pd.DataFrame, in_use: Collection[Hashable] = ()) 
     # Replicate weights are numbered, and the full weight is not.
     first, *others = sorted(found, key=lambda name: str(name)[-1].isdigit())
     more = f" The same goes for {listing(others, 4)}." if others else ""
-    opening = f"{COUNTS_ONCE} If {first} holds weights, give "
+    opening = f"{COUNTS_ONCE} If {first} says how much each person should count, give "
     return [Message(opening, Option("weights", first), f".{more}")]
 
 
