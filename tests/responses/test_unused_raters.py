@@ -51,3 +51,13 @@ def test_repeated_ratings_name_the_column_that_tells_them_apart():
         read(frame, facets=["rater"], **options)
     with pytest.raises(DataError, match=r"tells them apart to facets=\.$"):
         read(frame.drop(columns="essay"), facets=["rater"], **options)
+
+
+def test_no_column_is_proposed_as_the_response_where_several_could_be():
+    rng = np.random.default_rng(0)
+    rows = pd.MultiIndex.from_product([range(60), range(4)], names=["id", "rater"])
+    frame = rows.to_frame(index=False).assign(
+        **{name: rng.integers(0, 4, len(rows)) for name in ("semester", "style", "content")}
+    )
+    note = note_with(Responses.from_wide(frame), "To compare the values of rater")
+    assert note.endswith("person='id', item='rater', and name that column with response=.")

@@ -209,6 +209,7 @@ def long_by_data(crossing: Crossing) -> Long | None:
 def note_on_ratings(crossing: Crossing) -> str:
     person, facets, answers = crossing
     others = listing(column.name for column in facets)
+    rows = [column.name for column in (person, *facets[1:])]
     return Message(
         f"The table looks like ratings or repeated measures: each value of {person.name} has "
         f"several rows, which differ in {others}. Each row is fitted as a person, as with ",
@@ -218,11 +219,13 @@ def note_on_ratings(crossing: Crossing) -> str:
         ", ",
         Option("facets", [column.name for column in facets]),
         f". To compare the values of {facets[0].name} on one column instead, give ",
-        Long(
-            person.name if len(facets) == 1 else [c.name for c in (person, *facets[1:])],
-            facets[0].name,
-            answers[0].name,
-        ).options(),
+        Option("person", person.name if len(rows) == 1 else rows),
+        ", ",
+        Option("item", facets[0].name),
+        # Any of the columns may be a covariate, so the user must choose.
+        Message(", ", Option("response", answers[0].name))
+        if len(answers) == 1
+        else Message(", and name that column with ", Option("response")),
         ".",
     )
 
