@@ -28,7 +28,8 @@ def _for_kernel(values: NDArray) -> NDArray | None:
 
 
 def _values_and_mask(array: Any) -> tuple[NDArray | None, Bools | None]:
-    data, mask = getattr(array, "_data", None), getattr(array, "_mask", None)
+    mask = getattr(array, "_mask", None)
+    data = None if mask is None else getattr(array, "_data", None)  # Arrow's arrays warn of this.
     if isinstance(data, np.ndarray) and isinstance(mask, np.ndarray) and data.dtype.kind in "ib":
         # pandas offers no public view of a nullable column, and converting costs ten times this.
         values = _for_kernel(np.ascontiguousarray(data))
