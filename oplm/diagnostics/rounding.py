@@ -31,10 +31,12 @@ def roundings(slopes: Floats, lowest: float, highest: float) -> Ints:
 def by_nearness(slopes: Floats, sets: Ints) -> Ints:
     """The sets that are nearer to the slopes than equal numbers are, the nearest first.
 
-    Nearness is the variance of the log ratios, which ignores the scale.
+    Nearness is the variance of the log ratios, which ignores the scale. So multiples of a set tie,
+    and they keep their order whatever the rounding errors.
     """
     logs, usable = np.log(slopes[slopes > 0]), slopes > 0
-    error = np.var(np.log(sets[:, usable]) - logs, axis=1)
+    own = sets[:, usable]
+    error = np.var(np.log(own // np.gcd.reduce(own, axis=1, keepdims=True)) - logs, axis=1)
     order = np.argsort(error, kind="stable")
     return sets[order[error[order] < logs.var() - 1e-12]]
 

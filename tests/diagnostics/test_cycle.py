@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import oplm
 from oplm.diagnostics.cycle import run_cycle
+from oplm.diagnostics.rounding import by_nearness
 
 from ..cases import has_note, untidy
 from ..studies import recovery
@@ -135,3 +136,10 @@ def test_the_cycle_finds_the_discriminations_and_holds_persons_out():
     assert tuning.steps["misfit"].is_monotonic_decreasing
     assert (tuning.fit.items["n"].max(), tuning.holdout.items["n"].max()) == (4200, 1800)
     assert oplm.r1c(tuning.holdout).p > 0.01
+
+
+def test_of_multiples_that_are_equally_near_the_smallest_comes_first():
+    sets = np.array([[k, 2 * k] * 5 for k in range(1, 8)])
+    for seed in range(20):
+        slopes = sets[0] * np.random.default_rng(seed).uniform(0.9, 1.1, 10)
+        assert by_nearness(slopes, sets).tolist() == sets.tolist()
