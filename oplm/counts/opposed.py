@@ -51,4 +51,9 @@ def opposed_items(responses: Responses, weight: Floats, fitted: Bools) -> Bools:
         products, squares = rest_products(answers.blocks(responses.weights), value, others)
         opposed &= np.median(products[opposed] / np.sqrt(squares[opposed] + 1e-300)) < CLEARLY
     # Where the items share no trait, those that seem to run against it do so by chance.
-    return np.asarray(opposed & (np.median(np.abs(z[fitted])) > -CLEARLY))
+    opposed &= np.median(np.abs(z[fitted])) > -CLEARLY
+    if opposed.any():
+        # An item of a second dimension can oppose the common factor, but not the score as fitted.
+        products, squares = rest_products(answers.blocks(responses.weights), value, 1.0 * ~opposed)
+        opposed &= products < CLEARLY / 2 * np.sqrt(squares)
+    return np.asarray(opposed)

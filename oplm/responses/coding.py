@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Bools, Bytes
 from ..errors import DataError
 from ..kernels import codes as kernel
-from ..messages import CATEGORIES, MISSING, Message, Option
+from ..messages import CATEGORIES, ITEMS, MISSING, Message, Option
 from ..phrases import listing
 from .columns import Column, room_for
 from .filled_in import IS_THE_MEAN, filled_in_mean
@@ -97,7 +97,16 @@ class Coding:
                             " if it means no answer.",
                         )
                     )
-                    if not settled and value == filled_in_mean(column, self.missing):
+                    if not settled and self._is_foreign(column):
+                        remedy = Message(
+                            "Nor is any other of its values. If it is not an item, name the "
+                            "items with ",
+                            ITEMS,
+                            ". If it is one, give it its own ",
+                            CATEGORIES,
+                            ".",
+                        )
+                    elif not settled and value == filled_in_mean(column, self.missing):
                         remedy = Message(
                             f"{IS_THE_MEAN}Restore the blanks, or declare ",
                             Option("missing", value),
@@ -109,6 +118,11 @@ class Coding:
                         remedy,
                     )
         column.write(self.lookup, out)
+
+    def _is_foreign(self, column: Column) -> bool:
+        """Whether the column has several other values than these codes, and none of these."""
+        values = column.counts.keys() - {*self.missing, ""}
+        return len(values) > 1 and values.isdisjoint(self.lookup)
 
     def covering(self, codes: Iterable[int]) -> Coding:
         """With a run of integers widened to hold these codes."""

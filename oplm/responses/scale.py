@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from ..errors import DataError
-from ..messages import CATEGORIES, COLLAPSE, COUNTS, ITEMS, Message, Option
+from ..messages import CATEGORIES, COLLAPSE, COUNTS, ITEMS, MISSING, Message, Option
 from ..phrases import counted, listing, named
 from .coding import MAX_CATEGORIES, MAX_COUNT, Coding, run_of_codes
 from .columns import Column, declared_order
@@ -21,6 +21,7 @@ _RESERVED_CODE = re.compile(r"-\d+|9*[5-9]|(\d)\1+|9+0")
 _MANY_ANSWERS = 50
 _LONG_SCALE = 12  # codes
 _RARE = 0.05  # of the answers
+_COMMON = 0.2  # of the answers
 _BIPOLAR = 0.2  # the share of negative answers from which they are half of a scale
 
 Counts = dict[Column, dict[int, int]]  # each item's answers by code, without the declared ones
@@ -125,6 +126,16 @@ def _refuse_strays(strays: dict[Column, list[int]], counts: Counts, place: Place
         for code in all_strays
     )
     by_item = {own.name: one_or_all(codes) for own, codes in strays.items()}
+    commonest = max(all_strays, key=theirs.__getitem__)
+    if len(all_strays) > 1 and (share := theirs[commonest] / theirs.total()) > _COMMON:
+        found = Message(
+            found,
+            f"Code {commonest} fills {share:.0%} of the cells there and may be an answer, so look "
+            "up each code. Declare only those that mean no answer with ",
+            MISSING,
+            f"; the codes apart are {listing(all_strays, 10)}. ",
+        )
+        return DataError(found, "Then list the categories with ", scale, ".")
     return DataError(
         found,
         "If that means no answer, declare ",

@@ -1,0 +1,36 @@
+"""A remedy is proposed only where following it would do no harm."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import oplm
+from oplm import DataError, Responses
+
+from ..cases import has_note, note_with, proposed, untidy_answers
+
+
+def test_a_common_code_is_not_proposed_as_missing_along_with_rare_ones():
+    codes = np.random.default_rng(0).choice([0, 1, 6, 9], (100, 8), p=[0.02, 0.6, 0.34, 0.04])
+    with pytest.raises(DataError, match=r"Code 6 fills 3\d% of the cells") as caught:
+        Responses.from_wide(pd.DataFrame(codes).add_prefix("vote"))
+    assert "missing" not in proposed(caught.value)
+
+
+def test_a_column_without_any_of_the_categories_is_not_declared_missing():
+    frame = untidy_answers().assign(income=np.resize([10, 20, 30], 150))
+    with pytest.raises(DataError, match="If it is not an item, name the items with") as caught:
+        Responses.from_wide(frame, items="q1:income", categories=[1, 2, 3, 4, 5])
+    assert not proposed(caught.value)
+
+
+def test_an_item_of_a_second_dimension_is_not_reversed():
+    """Item 10 opposes the six of the first dimension slightly, and agrees with the other four."""
+    rng = np.random.default_rng(0)
+    loadings = np.array([[0.6, 0]] * 6 + [[0, 0.6]] * 4 + [[-0.2, 0.6]])
+    latent = rng.normal(size=(3000, 2)) @ loadings.T + rng.normal(0, 1, (3000, 11))
+    frame = pd.DataFrame(np.digitize(latent, [-1, 0, 1])).add_prefix("q")
+    assert frame["q10"].corr(frame.iloc[:, :10].sum(axis=1)) > 0.05
+    assert not has_note(oplm.calibrate(frame), "score low on")
+    note = note_with(oplm.calibrate(frame.assign(q0=3 - frame["q0"])), "score low on")
+    assert proposed(note) == {"reverse": ["q0"]}
