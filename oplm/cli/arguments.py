@@ -24,12 +24,21 @@ COUNTED = {
     "trials": "binomial items and their trials, such as a=10,b=20; or the column with the trials",
     "counts": "Poisson items",
 }
+# One side of a pair old=new or of a range first:last, between double quotes.
+_QUOTED_SIDE = re.compile(r'(?<![^,=:]) *"([^"]*)" *(?![^,=:])')
 
 
 def comma_list(text: str) -> list[str]:
     """A value that has a comma in it stands between double quotes."""
     quoted = re.fullmatch(r'( *"[^"]*"|[^",]*)(,( *"[^"]*"|[^",]*))*', text) and '"' in text
-    parts = next(csv.reader([text], skipinitialspace=True)) if quoted else text.split(",")
+    if quoted:
+        parts = next(csv.reader([text], skipinitialspace=True))
+    elif any("," in side for side in _QUOTED_SIDE.findall(text)):
+        # No argument can hold a NUL, so that stands in for the quoted commas.
+        hidden = _QUOTED_SIDE.sub(lambda side: side[1].replace(",", "\0"), text)
+        parts = [part.replace("\0", ",") for part in hidden.split(",")]
+    else:
+        parts = text.split(",")
     return [part.strip() for part in parts]
 
 
