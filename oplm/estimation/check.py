@@ -23,6 +23,8 @@ from .method import Method
 from .registry import as_method
 from .sources import source_of
 
+_MOST_NAMES = 100  # in one paragraph; a longer list would push the findings off the screen
+
 
 @dataclass(frozen=True, repr=False)
 class Check:
@@ -66,8 +68,10 @@ def _role_lines(columns: pd.DataFrame) -> Iterator[str]:
     """A paragraph for each run of columns that share their role and the reason for it."""
     yield "Columns"
     for (role, reason), run in groupby(columns.itertuples(), key=lambda row: row[1:]):
-        names = ", ".join(printable(str(row[0])) for row in run)
-        yield paragraph(f"{names}: {reason}", f"  {role:<10} ")
+        names = [printable(str(row[0])) for row in run]
+        if len(names) > _MOST_NAMES:
+            names = [*names[:10], f"... {len(names) - 15:,} more ...", *names[-5:]]
+        yield paragraph(f"{', '.join(names)}: {reason}", f"  {role:<10} ")
 
 
 def check(

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import oplm
+from oplm.cli.arguments import comma_list
 
 from ..cases import DISCRIMINATIONS, ROOT, VERBAL, long_form, reference
 
@@ -279,3 +280,23 @@ def test_a_warning_spells_its_option_as_a_flag(run, verbal, tmp_path):
     status, _, messages = run("suggest", tmp_path / "turned.csv")
     assert status == 0
     assert f"read the data with --reverse {name}, or leave out" in messages
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ('"No, never"="No, not at all",a=b', ["No, never=No, not at all", "a=b"]),
+        ('id,q1:"Rude, or not"', ["id", "q1:Rude, or not"]),
+        ('"a, b=c, d",e', ["a, b=c, d", "e"]),
+        ('5" disk,3" disk,say:"hi"', ['5" disk', '3" disk', 'say:"hi"']),
+    ],
+)
+def test_one_side_of_a_pair_or_range_can_be_quoted(text, values):
+    assert comma_list(text) == values
+
+
+def test_check_shortens_a_long_list_of_items(run, tmp_path):
+    oplm.simulate([0] * 120, 60, seed=1).to_frame().to_csv(path := tmp_path / "a.csv", index=False)
+    out = " ".join(run("check", path)[1].split())
+    assert "item10, ... 105 more ..., item116," in out
+    assert len(json.loads(run("check", path, "--format", "json")[1])["columns"]) == 120
