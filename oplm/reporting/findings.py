@@ -26,6 +26,7 @@ from ..responses.forms import forms_of
 from ..responses.groups import groups_or_blanks
 
 LEVEL = 0.05
+FEW_PERSONS = 100  # in the likelihood, below which the tests have little power
 MOST_BOOKLETS = 16
 # Beyond these sizes an analysis would take longer than all the rest of the report.
 MOST_ITEMS_FOR_PAIRS = 1_000
@@ -129,8 +130,13 @@ class Findings:
             return [f"There is no overall test. {self.reasons['r1c']}"]
         if test.df <= 0:
             return ["There is no overall test.", *test.remarks]
-        source = f" by {counted(test.draws, 'simulated sample')}" if test.draws else ""
+        source = " by simulation" if test.draws else ""
         outcome, size = "The overall test finds no misfit", ""
+        if (persons := test.parts["persons"].sum()) < FEW_PERSONS:
+            size = (
+                f" That says little: with {counted(persons, 'person')}, this test and those of the "
+                "items can miss even gross misfit."
+            )
         if test.p < LEVEL:
             outcome = "The data depart from the model"
             size = " The test does not say by how much; judge that by the panels."

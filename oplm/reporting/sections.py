@@ -33,7 +33,8 @@ SCORES_PER_TABLE = 40
 MOST_SCORES = MOST_EFFECTS = 600
 MOST_IN_DIF_PLOT = 30
 # The components are shown where their simulated cut-off takes a fraction of a second.
-PCA_DRAWS, PCA_ITEMS, PCA_ANSWERS = 39, 40, 100_000
+PCA_DRAWS = 39
+PCA_SIZES = (40, 100_000), (250, 10_000)  # the most items and answers for which that is quick
 
 
 def parameters(flags: Flags) -> Iterator[Any]:
@@ -78,7 +79,8 @@ def dependence(flags: Flags) -> Iterator[Any]:
     else:
         yield "These pairs have more in common than the ability, by Q3 and by partial gamma."
         yield flags.pairs[["item", "other", "q3", "gamma", "z"]]
-    if len(fit.layout.fitted_names) > PCA_ITEMS or fit.parameters.answered.sum() > PCA_ANSWERS:
+    items, answers = len(fit.layout.fitted_names), fit.parameters.answered.sum()
+    if not any(items <= most[0] and answers <= most[1] for most in PCA_SIZES):
         yield "oplm.residual_pca(fit) and oplm diagnose residual-pca look for a second dimension."
         return
     pca = residual_pca(fit, draws=PCA_DRAWS)

@@ -227,3 +227,12 @@ def test_the_advice_reverses_all_items_that_the_note_names():
     flags = Flags(Findings(fit, None))
     assert flags.items["reversed"] == ["item1"]
     assert advice_for(flags)[0].remedies[0].flag == "--reverse item1,item2"
+
+
+def test_a_test_on_few_persons_is_not_called_a_good_fit(tmp_path):
+    rng = np.random.default_rng(0)
+    blocs = np.outer(np.resize([1, -1], 12), np.resize([1, -1], 50))
+    votes = pd.DataFrame(1 * (blocs + rng.normal(0, 1.5, blocs.shape) > 0))
+    page = page_of(oplm.calibrate(votes), tmp_path)
+    assert "with 12 persons, this test and those of the items can miss even gross misfit" in page
+    assert re.search(r"It sets .* against", page)
