@@ -123,8 +123,9 @@ def of_refits(
     sampler.run(visit, draws, rng, "bootstrap", progress)
     if redrawn > draws / 20:
         warnings.warn(
-            f"{redrawn:,} samples could not be fitted and were drawn again, so the {draws:,} rows "
-            f"leave out the most extreme ones. In the last such sample: {refitter.failure}",
+            f"{redrawn:,} simulated samples could not be fitted and were drawn again, so the "
+            f"{draws:,} that were used lack the most extreme ones. In the last such sample: "
+            f"{refitter.failure}",
             stacklevel=3,
         )
     table = rows.table()
