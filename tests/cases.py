@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -41,6 +42,9 @@ SWEEPS = [
     "newton-1d",
 ]
 ALGORITHMS = ["auto", *SWEEPS, "newton"]
+writes_r = pytest.mark.skipif(
+    sys.version_info < (3, 11), reason="rdata writes files from version 1, which needs Python 3.11."
+)
 
 
 def reference(name):

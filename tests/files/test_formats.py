@@ -28,6 +28,7 @@ from ..cases import (
     from_text,
     has_note,
     untidy_answers,
+    writes_r,
 )
 
 ANSWERS = untidy_answers(60).rename(lambda row: f"p{row:03}").rename_axis("id")
@@ -93,7 +94,9 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[writes_r] * (k in ("rds", "rda"))) for k in WRITERS]
+)
 def test_formats_are_told_by_their_content(kind, tmp_path):
     WRITERS[kind](path := tmp_path / "data")
     assert_as_saved(oplm.read(path, person="id"))
@@ -123,12 +126,14 @@ def test_files_of_other_programs(name):
     assert_locations(export(name), SIX_ITEMS)
 
 
+@writes_r
 def test_an_r_file_with_several_tables(tmp_path):
     rdata.write_rda(path := tmp_path / "all.rda", {"first": PLAIN[:20], "second": PLAIN})
     assert has_note(oplm.read(path), "'first' was read", "sheet=")
     assert_as_saved(oplm.read(path, person="id", sheet="second"))
 
 
+@writes_r
 def test_r_tables_inside_a_list(tmp_path):
     study = {"title": "pilot", "waves": [PLAIN[:20], PLAIN]}
     rdata.write_rda(path := tmp_path / "all.rda", {"study": study})
@@ -136,6 +141,7 @@ def test_r_tables_inside_a_list(tmp_path):
     assert_as_saved(oplm.read(path, person="id", sheet="study$waves$2"))
 
 
+@writes_r
 def test_an_r_matrix_as_a_column(tmp_path):
     answers = ANSWERS.to_numpy(float, na_value=np.nan)
     data = rdata.conversion.convert_python_to_r_data(PLAIN[["id"]].assign(resp=0))
@@ -147,12 +153,14 @@ def test_an_r_matrix_as_a_column(tmp_path):
     np.testing.assert_array_equal(found.to_numpy(float, na_value=np.nan), answers)
 
 
+@writes_r
 def test_an_r_file_without_a_table(tmp_path):
     rdata.write_rda(path := tmp_path / "key.rda", {"key": np.array(["A", "B"])})
     with pytest.raises(DataError, match=r"only key\. Save the table as a data frame"):
         oplm.read(path)
 
 
+@writes_r
 def test_no_r_column_is_lost_to_a_repeated_name(tmp_path):
     data = rdata.conversion.convert_python_to_r_data(PLAIN[["q1", "q2", "q3"]])
     content = rdata.unparser.unparse_data(data, file_type="rds").replace(b"q3", b"q2")
@@ -236,6 +244,7 @@ def with_r_attributes(vector, **attributes):
     "more",
     [{"na_values": [9.0]}, {"na_range": [9.0, np.inf], "class": ["haven_labelled_spss"]}],
 )
+@writes_r
 def test_value_labels_of_r_count_as_those_of_spss(more, tmp_path):
     codes = np.random.default_rng(0).choice([1.0, 2, 3, 4, 9], (60, 4))
     frame = pd.DataFrame(codes, columns=["q1", "q2", "q3", "q4"]).assign(sex=[1.0, 2.0] * 30)

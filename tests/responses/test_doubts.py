@@ -9,7 +9,7 @@ import rdata
 import oplm
 from oplm import DataError, Responses
 
-from ..cases import has_note, note_with, proposed, untidy_answers
+from ..cases import has_note, note_with, proposed, untidy_answers, writes_r
 
 WORDS = ["never", "seldom", "sometimes", "often", "always"]
 
@@ -169,6 +169,7 @@ def test_ratings_on_a_long_scale_are_not_proposed_as_counts_of_patterns(names):
     assert "weights=" not in said
 
 
+@writes_r
 def test_factors_of_r_keep_their_blanks_and_levels(tmp_path):
     frame = untidy_answers(items=3).astype(object).replace(dict(enumerate(WORDS, 1)))
     rdata.write_rds(path := tmp_path / "a.rds", frame.astype(pd.CategoricalDtype(WORDS[::-1])))
