@@ -160,6 +160,8 @@ def gather(
     cdef const int64_t* rows
     cdef int8_t* target
     result = np.empty(code_start[booklets], np.int8)
+    if not len(result):
+        return result
     cdef int8_t[::1] out = result
     for b in prange(booklets, nogil=True, num_threads=threads):
         n = person_start[b + 1] - person_start[b]
