@@ -67,10 +67,35 @@ def on_options(association: Association, items: Ints, names: Sequence[Hashable])
     peak = _peaks(association, items)
     # One odd item has a peak too, and a code for "don't know" makes one of the code before it.
     if len({*peak.tolist()} - {-1}) < 2:
-        return None
+        return _on_mixed_options(association, items, names, peak)
     return Message(
         f"On {named('item', [names[i] for i in items[peak >= 0]])}, a code inside the scale goes "
         "with higher scores on the other items than both the lower and the higher codes do. ",
+        USE_KEY,
+    )
+
+
+def _on_mixed_options(
+    association: Association, items: Ints, names: Sequence[Hashable], peak: Ints
+) -> str | None:
+    """A note on items that differ in their number of codes, and have no common direction.
+
+    Most keys are then a first or a last code, so the items seem to be ordered, some in reverse.
+    One item with its key inside gives them away. It shows a dip if the majority runs backwards.
+    """
+    sign = association.sign[items]
+    if min((sign > 0).sum(), (sign < 0).sum()) < 2:
+        return None
+    count = association.counts(items)
+    top = count.shape[1] - 1 - (count[:, ::-1] > 0).argmax(axis=1)
+    filled = count[np.arange(len(top)), top] >= np.maximum(0.1 * count.sum(axis=1), 10)
+    if (filled & (top < top.max())).sum() < max(2, len(items) / 4):
+        return None
+    if not (inner := (peak >= 0) | (_peaks(association, items, -1) >= 0)).any():
+        return None
+    return Message(
+        "The items have different numbers of codes, some run against the others, and the codes of "
+        f"{named('item', [names[i] for i in items[inner]])} do not act as a scale. ",
         USE_KEY,
     )
 
@@ -125,10 +150,10 @@ def _others_are_level(count: Ints, mode: Ints, low: Ints, high: Ints) -> bool:
     return bool(np.count_nonzero(outwards) >= _FEWEST_NEIGHBOURS and fall < 0.1 * answers)
 
 
-def _peaks(association: Association, items: Ints) -> Ints:
+def _peaks(association: Association, items: Ints, direction: int = 1) -> Ints:
     """By item, the category whose choosers outscore those below and those above it, or -1."""
     count = association.counts(items)
-    total = association.rest_sums(items) * association.sign[items, None]
+    total = association.rest_sums(items) * association.sign[items, None] * direction
     mean, stands_out = total / np.maximum(count, 1), np.ones(count.shape, bool)
     least = _PEAK_Z + (len(items) > 50)  # Many items give chance more tries.
     for step in (1, -1):
