@@ -195,5 +195,6 @@ def _refuse_repeated_pairs(keys: list[tuple[Ints, pd.Index]], pair: Ints, place:
             PERSON,
             ". A column of raters goes in ",
             Option("facets"),
-            ".",
+            ". If the item numbers start again in each part of the test, give every item a name "
+            "of its own.",
         )

@@ -110,6 +110,14 @@ def _refuse_strays(strays: dict[Column, list[int]], counts: Counts, place: Place
     if not customary and min(bulk + all_strays) >= 0 and len(bulk) > _LONG_SCALE:
         found = Message(found, "If the items are counts, name them in ", COUNTS, ". ")
     if len(all_strays) > 10 or not (rare or customary):
+        if nines := [code for code in all_strays if re.fullmatch(r"-9+|9{2,}", str(code))]:
+            found = Message(
+                found,
+                f"Some have {listing(nines, 3, 'or')}, which often means no answer; if so, declare "
+                "it with ",
+                MISSING,
+                ". ",
+            )
         return DataError(
             found,
             "If these are answers, list the categories in order with ",

@@ -34,3 +34,36 @@ def test_an_item_of_a_second_dimension_is_not_reversed():
     assert not has_note(oplm.calibrate(frame), "score low on")
     note = note_with(oplm.calibrate(frame.assign(q0=3 - frame["q0"])), "score low on")
     assert proposed(note) == {"reverse": ["q0"]}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_multiple_choice_with_two_to_four_options_is_not_reversed(seed):
+    rng = np.random.default_rng(seed)
+    options, key = np.array([3, 3, 3, 2, 2, 2, 4, 2, 2]), np.array([3, 3, 2, 1, 1, 2, 4, 1, 1])
+    knows = rng.normal(0.5, 1.5, (1500, 1)) > rng.logistic(size=(1500, 9))
+    frame = pd.DataFrame(np.where(knows, key, rng.integers(1, options + 1, (1500, 9))))
+    fit = oplm.calibrate(frame.add_prefix("q"))
+    assert has_note(fit, "do not act as a scale", "key=")
+    assert not has_note(fit, "reverse=")
+
+
+def test_a_questionnaire_of_mixed_formats_is_still_reversed():
+    frame = untidy_answers(1000)
+    frame[["q1", "q2", "q3"]] = frame[["q1", "q2", "q3"]].clip(upper=3)
+    frame[["q6", "q7"]] = 6 - frame[["q6", "q7"]]
+    fit = oplm.calibrate(frame)
+    assert proposed(note_with(fit, "score low on")) == {"reverse": ["q6", "q7"]}
+
+
+def test_raters_are_not_proposed_as_the_persons_where_they_are_more():
+    rows = pd.MultiIndex.from_product([range(1, 13), range(1, 11)], names=["Rater", "Person"])
+    scores = np.random.default_rng(0).integers(1, 10, len(rows))
+    with pytest.raises(DataError, match="a row per answer or rating") as caught:
+        Responses.from_wide(rows.to_frame(index=False).assign(Score=scores))
+    assert proposed(caught.value)["person"] == "Person"
+
+
+def test_a_usual_missing_code_is_named_beside_a_covariate():
+    frame = untidy_answers().fillna(999).assign(q0=np.resize([41, 42, 43], 150))
+    with pytest.raises(DataError, match="Some have 999, which often means no answer"):
+        Responses.from_wide(frame, items="q1:q0")

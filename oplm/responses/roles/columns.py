@@ -446,7 +446,8 @@ class Roles:
             found = f"The names form {described(names, runs)}. "
             remedy = Message(found, "Name the items of one scale with ", ITEMS, ", as first:last")
         elif whole:
-            remedy = Message("Name the items with ", Option("items", f"{names[0]}:{names[-1]}"))
+            span = Option("items", f"{names[0]}:{names[-1]}")
+            remedy = Message("Name the items with ", span, ", or only those of one test")
         return DataError(
             f"Column {column.name!r} may not be an item: {reason}. ",
             remedy,

@@ -155,8 +155,9 @@ def find_crossing(leads: list[Column], columns: list[Column]) -> Crossing | None
     return None
 
 
-def _unlikely_person(column: Column) -> tuple[int, bool]:
-    return -column.distinct, not called.is_named(called.PERSON_VARIABLE, column.name)
+def _unlikely_person(column: Column) -> tuple[bool, int, bool]:
+    rater = called.is_named(called.RATER, column.name)
+    return rater, -column.distinct, not called.is_named(called.PERSON_VARIABLE, column.name)
 
 
 def _balanced(groups: Ints, both: Ints) -> bool:
