@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from .errors import OplmError
@@ -69,6 +71,35 @@ def in_parallel(jobs: Sequence[Callable[[], Result]], threads: int) -> list[Resu
         return [job() for job in jobs]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda job: job(), jobs))
+
+
+def in_turn(job: Callable[[int, int], Result], count: int, threads: int) -> Iterator[Result]:
+    """Yields `job(number, thread)` for each number below `count`, in order.
+
+    Jobs that run at once have different values of `thread`. Only a few results wait at any time.
+    """
+    if threads < 2 or count < 2:
+        yield from (job(number, 0) for number in range(count))
+        return
+    free: SimpleQueue[int] = SimpleQueue()
+    for thread in range(threads):
+        free.put(thread)
+
+    def work(number: int) -> Result:
+        thread = free.get()
+        try:
+            return job(number, thread)
+        finally:
+            free.put(thread)
+
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future[Result]] = deque()
+        for number in range(count):
+            waiting.append(pool.submit(work, number))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 @cache

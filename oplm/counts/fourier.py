@@ -7,7 +7,7 @@ most cells instead, in far fewer batches.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..arrays import Bools, Floats, Ints, aligned_table, starts
 from ..kernels.listed import Lists
 from ..kernels.panels import HALF_WIDTH, LEAST_SD, Panels
 from ..kernels.transform import Transform
-from ..threads import blas_threads, in_parallel, worthwhile
+from ..threads import blas_threads, in_turn, worthwhile
 from .listing import Listing
 from .tally import Cells
 
@@ -31,6 +31,7 @@ PANEL_SPACING = 1.2  # in half widths: the ends of a panel interpolate poorly of
 PANEL_MARGIN = 1.3  # so that a cell need not leave its panel when the deltas move a little
 PANEL_CELL_COST = 25  # what a cell costs more in a panel, in categories tabulated at one tilt
 MOST_STEPS_APART = 500  # up to which each batch has a matrix of its own, so that threads can help
+FEW_ROWS = 5_000  # of v and psi in all batches, below which starting threads costs more
 
 Result = TypeVar("Result")
 
@@ -210,14 +211,13 @@ class Fourier:
 
     def each_batch(self, job: Callable[[Terms], Result]) -> Iterator[Result]:
         """Shares the `terms` out among the threads, and gives the results in their order."""
-
-        def work(batch: tuple[Batches, int], thread: int) -> Result:
-            return job(self._terms(*batch, thread))
-
         batches = self._batches()
-        for first in range(0, len(batches), self.threads):
-            some = enumerate(batches[first : first + self.threads])
-            yield from in_parallel([partial(work, own, k) for k, own in some], self.threads)
+        small = len(self.order) + len(batches) * len(self.scores) < FEW_ROWS
+        return in_turn(
+            lambda number, thread: job(self._terms(*batches[number], thread)),
+            len(batches),
+            1 if small else self.threads,
+        )
 
     def by_step(self, terms: Terms) -> Floats:
         """The rows of psi for all categories but each item's first."""
