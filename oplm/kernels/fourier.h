@@ -168,6 +168,15 @@ VECTORIZED void write_scaled(double *out, double factor, const double *x, ptrdif
     EACH(t, 2 * n) out[t] = factor * x[t];
 }
 
+/* Raises each frequency's peak to factor times the size of the row there, if that is more. */
+VECTORIZED void raise_peaks(double *peak, double factor, const double *x, ptrdiff_t n)
+{
+    EACH(q, n) {
+        const double size = factor * (fabs(x[q]) + fabs(x[n + q]));
+        peak[q] = size > peak[q] ? size : peak[q];
+    }
+}
+
 /* out = factor times the conjugate of the product of two rows */
 VECTORIZED void conjugate_product(double *out, double factor, const double *x, const double *y,
                                   ptrdiff_t n)

@@ -13,6 +13,7 @@ cdef extern from "fourier.h" nogil:
     void add_expected(double* E, double* rows, const double* total, double sign,
                       const double* inverse, const double* phase, const int64_t* phase_row,
                       const double* p, const int64_t* start, Py_ssize_t items, Py_ssize_t n)
+    void raise_peaks(double* peak, double factor, const double* x, Py_ssize_t n)
     void write_scaled(double* out, double factor, const double* x, Py_ssize_t n)
     void conjugate_product(double* out, double factor, const double* x, const double* y,
                            Py_ssize_t n)

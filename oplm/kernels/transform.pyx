@@ -26,8 +26,8 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 from .fourier cimport (
-    add_expected, add_to_chosen, conjugate_product, invert_rows, multiply_chosen, transform_items,
-    write_scaled,
+    add_expected, add_to_chosen, conjugate_product, invert_rows, multiply_chosen, raise_peaks,
+    transform_items, write_scaled,
 )
 from .vector cimport APART, LANES, add_logs, aligned, dot, exp_in_place, fetch_soon, whole_lanes
 
@@ -406,13 +406,55 @@ cdef class Transform:
                 return True
         return False
 
+    cdef inline double write_terms(
+        self, Room* room, Py_ssize_t cell, Py_ssize_t first, double* size
+    ) noexcept nogil:
+        """Writes V and its summed size, and returns F. Cells come in order, from `first` on."""
+        cdef Py_ssize_t q, n = room.n, b = self.booklet[cell]
+        if cell == first or self.score[cell] != self.score[cell - 1]:
+            self.write_phase(room, self.score[cell], room.V)
+            for q in range(n):
+                room.shifted[q] = room.whole[q] * room.V[q] + room.whole[n + q] * room.V[n + q]
+                room.shifted[n + q] = room.whole[n + q] * room.V[q] - room.whole[q] * room.V[n + q]
+        self.fetch_ahead(cell)
+        return multiply_chosen(
+            room.V, size, room.shifted, room.inverse if self.lacks[b] else room.phi,
+            &self.listed[0] + self.list_start[b], self.list_start[b + 1] - self.list_start[b], n,
+        )
+
+    cdef void keep_needed(self, Room* room, Py_ssize_t batch) noexcept nogil:
+        """Keeps the frequencies that the batch's own cells need, and fills the tables again.
+
+        The bounds serve any booklet, and often keep twice as many. A term has a cell's v and at
+        most two factors psi, and no psi exceeds 1 / |phi|.
+        """
+        cdef Py_ssize_t cell, i, q, kept = 0, n = room.n, first = self.batch_start[batch]
+        cdef double* peak = room.total
+        cdef double* row
+        cdef double F, size, largest
+        memset(peak, 0, n * sizeof(double))
+        for cell in range(first, self.batch_start[batch + 1]):
+            F = self.write_terms(room, cell, first, &size)
+            raise_peaks(peak, 1 / F, room.V, n)
+        for q in range(room.kept):
+            largest = 1
+            for i in range(self.items):
+                row = room.inverse + 2 * n * i
+                largest = max(largest, row[q] * row[q] + row[n + q] * row[n + q])
+            if q == 0 or peak[q] * largest > exp(-DEPTH):
+                room.frequency[kept], kept = room.frequency[q], kept + 1
+        if kept < room.kept:
+            room.kept = kept
+            self.tabulate(room)
+            self.invert(room, self.lacks[self.booklet[first]])
+
     cdef void run(
         self, Room* room, Py_ssize_t batch, double* log_gamma, double* E, double* v
     ) noexcept nogil:
         """Writes each cell's log gamma, adds to E, and writes a row of v per cell; all but the
         first may be NULL. The room must be prepared for this batch.
         """
-        cdef Py_ssize_t cell, b, q, listed, n = room.n, first = self.batch_start[batch]
+        cdef Py_ssize_t cell, b, listed, n = room.n, first = self.batch_start[batch]
         cdef bint lacks = self.lacks[self.booklet[first]]
         cdef const int64_t* own
         cdef double F, size
@@ -420,21 +462,11 @@ cdef class Transform:
             memset(room.sums, 0, 2 * n * self.items * sizeof(double))
             memset(room.total, 0, 2 * n * sizeof(double))
         for cell in range(first, self.batch_start[batch + 1]):
-            if cell == first or self.score[cell] != self.score[cell - 1]:
-                self.write_phase(room, self.score[cell], room.V)
-                for q in range(n):
-                    room.shifted[q] = room.whole[q] * room.V[q] + room.whole[n + q] * room.V[n + q]
-                    room.shifted[n + q] = (
-                        room.whole[n + q] * room.V[q] - room.whole[q] * room.V[n + q]
-                    )
-            self.fetch_ahead(cell)
-            b = self.booklet[cell]
+            F, b = self.write_terms(room, cell, first, &size), self.booklet[cell]
             own, listed = &self.listed[0] + self.list_start[b], self.list_start[b + 1]
             listed -= self.list_start[b]
-            F = multiply_chosen(
-                room.V, &size, room.shifted, room.inverse if lacks else room.phi, own, listed, n
-            )
-            if not TRUSTED * size < F < 2:
+            # The cells whose v is wanted have passed already, with all frequencies.
+            if v == NULL and not TRUSTED * size < F < 2:
                 log_gamma[cell] = NAN
                 continue
             log_gamma[cell] = log(F) + (
@@ -481,6 +513,8 @@ cdef class Transform:
         cdef bint ready
         with nogil:
             ready = self.prepare(room, batch)
+            if ready and room.n > 2 * LANES and self.batch_start[batch + 1] - first > self.items:
+                self.keep_needed(room, batch)
         if not ready:
             raise MemoryError()
         n = room.n

@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose
 
 import oplm
 from oplm.arrays import starts
+from oplm.counts.fourier import Fourier
 from oplm.counts.moments import ConditionalMoments
 from oplm.counts.symmetric import SymmetricFunctions
 from oplm.factored import Factored
+from oplm.threads import limited_to
 
 from .. import oracles
 from ..cases import anchor_table, assert_loads_whole, assert_same_fit, untidy_answers
@@ -74,7 +76,26 @@ def test_panels_on_a_very_long_test_equal_the_recursion(kind, items, spread, bla
     assert (len(fourier.by_panel.order) > len(fourier.order) / 4) == in_panels
 
 
-def assert_equals_the_recursion(kind, items, spread, blanks, persons=60):
+@pytest.mark.parametrize("kind", ["gaps and ties", "to 15"])
+def test_full_batches_drop_frequencies_and_equal_the_recursion_on_any_threads(kind, monkeypatch):
+    monkeypatch.setattr("oplm.counts.fourier.FEW_ROWS", 0)
+    fourier = assert_equals_the_recursion(kind, 50, 0.3, 0.03, persons=600, atol=1e-11)
+    steps = len(fourier.upper)
+    with limited_to(3):
+        shared = Fourier(
+            fourier.category_start, fourier.scores, fourier.cells, fourier.listing, 1e9
+        )
+    found = []
+    for threads in (1, 3):
+        shared.threads = threads
+        shared.plan(fourier.deltas, [np.sort(fourier.order)])
+        shared.drop(np.isnan(shared.evaluate(fourier.deltas, False)[0]))
+        blocks = shared.add_information(total := np.zeros((steps, steps)))
+        found.append(np.append(total, blocks))
+    assert np.array_equal(*found)
+
+
+def assert_equals_the_recursion(kind, items, spread, blanks, persons=60, atol=1e-9):
     rng = np.random.default_rng(items)
     scores = [np.array(SCALES[kind][i % len(SCALES[kind])]) for i in range(items)]
     deltas = [a * rng.normal(0, spread) + (a > 0) * rng.normal(0, spread, len(a)) for a in scores]
@@ -98,7 +119,7 @@ def assert_equals_the_recursion(kind, items, spread, blanks, persons=60):
         assert len(fourier.rest) <= 0.3 * len(cells)
         assert_allclose(found[0], exact[0], atol=1e-10, rtol=1e-13)
         assert_allclose(found[1], exact[1], atol=1e-10)
-    assert_allclose(fourier.information(moved), recursion.information(moved), atol=1e-9)
+    assert_allclose(fourier.information(moved), recursion.information(moved), atol=atol)
     return fourier.fourier
 
 
