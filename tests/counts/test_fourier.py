@@ -119,7 +119,7 @@ def assert_equals_the_recursion(kind, items, spread, blanks, persons=60, atol=1e
         assert len(fourier.rest) <= 0.3 * len(cells)
         assert_allclose(found[0], exact[0], atol=1e-10, rtol=1e-13)
         assert_allclose(found[1], exact[1], atol=1e-10)
-    assert_allclose(fourier.information(moved), recursion.information(moved), atol=atol)
+    assert_allclose(fourier.information(moved), recursion.information(moved), atol=atol, rtol=0)
     return fourier.fourier
 
 
