@@ -34,7 +34,11 @@ def facts(fit: Calibration) -> list[tuple[str, str]]:
     data = counted(count, "item") + ("" if fitted == count else f" ({fitted:,} fitted)")
     if fit.responses is not None:
         booklets = int(np.count_nonzero(fit.responses.answers.booklets.lengths))
-        data = f"{counted(len(fit.responses), 'person')}, {data}, {counted(booklets, 'booklet')}"
+        persons = counted(len(fit.responses), "person")
+        if (weights := fit.responses.weights) is not None:
+            total = f"{weights.sum():,.1f}".removesuffix(".0")
+            persons = f"{counted(len(weights), 'row')} with a weight of {total} in all"
+        data = f"{persons}, {data}, {counted(booklets, 'booklet')}"
         if fit.provenance.paired:
             data = f"{counted(fit.responses.frequencies.sum(), 'comparison')}, {count:,} objects"
     rows = [("Data", data), ("Items", _item_list(fit.layout.names))]

@@ -33,10 +33,16 @@ def screening_notes(
 ) -> list[str]:
     """The notes on persons, items and categories, from the tallies before and after screening."""
     notes = []
+    weighted = not np.array_equal(complete.cells.weight, complete.cells.persons)
     if (lost := complete.cells.persons.sum() - left.cells.persons.sum()) > 0:
         reasons = ["no answer", *["one answer"] * rules.single_answers]
         reason = listing(reasons + ["an extreme score"] * rules.extreme_scores, last="or")
         persons = f"{counted(lost, 'person')} of {complete.cells.persons.sum():,}"
+        if weighted:
+            # A row may stand for many persons, as in a table of patterns.
+            share = 1 - left.cells.weight.sum() / complete.cells.weight.sum()
+            rows = f"{counted(lost, 'row')} of {complete.cells.persons.sum():,}"
+            persons = f"{rows}, with {max(share, 0):.1%} of the weight,"
         notes.append(
             f"{subject(persons, lost)} left out of the likelihood, having {reason} on the fitted "
             "items."
@@ -49,12 +55,13 @@ def screening_notes(
     ):
         if (which := which & ~layout.fitted).any():
             notes.append(f"{items_as_subject(layout.names[which])} set aside, because {reason}.")
-    return [*notes, *_category_notes(complete, left, layout, constrained)]
+    return [*notes, *_category_notes(complete, left, layout, constrained, weighted)]
 
 
 def _category_notes(
-    complete: Tally, left: Tally, layout: Layout, constrained: bool
+    complete: Tally, left: Tally, layout: Layout, constrained: bool, weighted: bool
 ) -> Iterator[str]:
+    units = "rows" if weighted else "persons"
     unobserved, inside = (left.persons == 0) & layout.fitted[:, None], filled(layout.kept)
     # A constrained model determines a rare category's threshold from the other categories.
     rare = (left.persons > 0) & (left.persons < FEW_PERSONS) & (not constrained)
@@ -78,7 +85,7 @@ def _category_notes(
         (
             rare,
             "rare, so {its_threshold_is} poorly determined. "
-            f"Fewer than {FEW_PERSONS} of the persons in the likelihood chose {{each}}.",
+            f"Fewer than {FEW_PERSONS} of the {units} in the likelihood chose {{each}}.",
         ),
     ):
         # One code is one subject, on however many items: "Category 2 of a and b is rare".

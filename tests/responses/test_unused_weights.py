@@ -43,6 +43,15 @@ def test_columns_that_cannot_be_weights_get_no_note():
     assert not has_note(Responses.from_wide(frame, items="q1:q8"), ONCE)
 
 
+def test_a_fit_of_patterns_does_not_count_its_rows_as_persons():
+    frame = untidy_answers(400, categories=2, items=4, blanks=0)
+    patterns = frame.value_counts().rename("n").reset_index()
+    fit = oplm.calibrate(Responses.from_wide(patterns, weights="n"))
+    extreme = frame.sum(axis=1).isin([4, 8]).mean()
+    assert has_note(fit, f"2 rows of {len(patterns)}, with {extreme:.1%} of the weight, are left")
+    assert f"{len(patterns)} rows with a weight of 400 in all" in repr(fit)
+
+
 def test_long_data():
     wide = with_column("wt").rename_axis("id").reset_index()
     long = wide.melt(["id", "wt"], var_name="item", value_name="resp")
