@@ -146,7 +146,10 @@ def by_person(fields: dict[str, Any], table: Table, columns: Mapping[str, Any]) 
         raise DataError("There is no rating in the data. Check the columns and the missing codes.")
     parts = [*(number[row] for number, _ in of_facets), criterion]
     elements = (*(labels for _, labels in of_facets), fields["items"].rename(None))
-    _refuse_repeats(person[row], parts, elements, labelled[:ids], row, occasions)
+    titles = [*columns["facets"], "criterion"]
+    _refuse_repeats(
+        person[row], parts, [*zip(titles, elements, strict=True)], labelled[:ids], row, occasions
+    )
     trials = None
     if columns["trials"] is not None:
         trials = _trials(*labelled[-1], columns["trials"])[row]
@@ -264,7 +267,7 @@ def _describe(ids: list[tuple[Ints, pd.Index]], occasion: int) -> str:
 def _refuse_repeats(
     person: Ints,
     parts: list[Ints],
-    elements: tuple[pd.Index, ...],
+    facets: list[tuple[Hashable, pd.Index]],
     ids: list[tuple[Ints, pd.Index]],
     row: Ints,
     occasions: pd.DataFrame,
@@ -273,7 +276,9 @@ def _refuse_repeats(
     if len(first) < len(number):
         again = np.flatnonzero(first[number] != np.arange(len(number)))
         k, telling = again[0], _telling_apart(number, row, occasions)
-        under = listing(str(labels[own[k]]) for labels, own in zip(elements, parts, strict=True))
+        under = listing(
+            f"{name} {labels[own[k]]}" for (name, labels), own in zip(facets, parts, strict=True)
+        )
         raise DataError(
             f"{_describe(ids, row[k])} is rated more than once under {under}; in all, "
             f"{counted(len(again), 'rating')} of the same kind came before. Nothing is dropped or "

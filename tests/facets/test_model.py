@@ -118,7 +118,11 @@ def test_only_combinations_that_occur_are_items():
 @pytest.mark.parametrize(
     ("change", "options", "words"),
     [
-        (lambda f: pd.concat([f, f[:1]]), {}, "Person 0 is rated more than once under 0 and c1"),
+        (
+            lambda f: pd.concat([f, f[:1]]),
+            {},
+            "Person 0 is rated more than once under rater 0 and criterion c1",
+        ),
         (
             lambda f: f.assign(rater=f["rater"].mask(f.index == 3)),
             {},
