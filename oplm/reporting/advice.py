@@ -196,6 +196,8 @@ class _Adviser:
         free = type(fit.model) in (PartialCredit, Rasch, OPLM) and not len(fit.parameters.anchored)
         if free and not fit.model.counted_items:
             action = "Let the discriminations differ"
+            if isinstance(fit.model, OPLM):
+                action = "Unless they have been tuned already, tune the discriminations"
             first = Remedy(
                 action, "oplm.tune_discriminations(responses).fit", "--discriminations auto"
             )
