@@ -247,6 +247,9 @@ def _judged(table: Table, roles: Roles, listed: _Listing, notes: list[str]) -> l
             listed.set(column.name, "unclear", reason)
     if roles.long:
         raise NotWide(roles.long, table)
+    for column in roles.items:
+        if not column.counts:
+            listed.set(column.name, "item", "It is empty, and may be an item that nobody answered.")
     for column in roles.overruled:
         listed.set(column.name, "item", "It acts as an item, in spite of its name.")
     listed.guessed = [column.name for column in roles.columns if column in roles.apart]

@@ -67,3 +67,9 @@ def test_a_usual_missing_code_is_named_beside_a_covariate():
     frame = untidy_answers().fillna(999).assign(q0=np.resize([41, 42, 43], 150))
     with pytest.raises(DataError, match="Some have 999, which often means no answer"):
         Responses.from_wide(frame, items="q1:q0")
+
+
+def test_an_empty_column_is_not_said_to_hold_answers():
+    reasons = Responses.from_wide(untidy_answers().assign(q9=np.nan)).columns["reason"]
+    assert reasons["q9"].startswith("It is empty")
+    assert reasons["q8"] == "It holds answers."
