@@ -77,4 +77,4 @@ class Components(Model):
                 f"Too few categories are observed for {self.order} components, so fewer are "
                 f"fitted, on {named('item', layout.fitted_names[reduced])}."
             )
-        return Design(names, csr_array(block_diag(blocks)), notes=tuple(notes))
+        return Design(names, csr_array(block_diag([*map(csr_array, blocks)])), notes=tuple(notes))

@@ -86,7 +86,7 @@ def test_jml_is_the_joint_maximum_with_the_full_information(small):
 
     assert_allclose(fit.loglik, loglik(x), rtol=1e-12)
     assert_allclose(oracles.gradient(loglik, x), 0, atol=1e-6)
-    centred = linalg.null_space([np.arange(len(x)) < count])
+    centred = linalg.null_space([1.0 * (np.arange(len(x)) < count)])
     information = oracles.joint_information(
         data, scores, oracles.deltas_of(scores, thresholds), x[count:]
     )

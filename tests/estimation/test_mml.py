@@ -84,7 +84,7 @@ def test_estimates_and_the_whole_covariance_follow_from_the_likelihood(large):
             )
         return
     assert_allclose(oracles.gradient(loglik, x), 0, atol=1e-6)
-    centred = linalg.null_space([np.arange(len(x)) < count])
+    centred = linalg.null_space([1.0 * (np.arange(len(x)) < count)])
     expected = centred @ linalg.inv(-centred.T @ oracles.hessian(loglik, x) @ centred) @ centred.T
     assert_allclose(cov, expected, atol=1e-6)
     assert_allclose(
