@@ -40,7 +40,8 @@ def _stray_codes(counts: Counter[int]) -> list[int]:
         clusters[-1].append(code)
     bulk = min(clusters, key=lambda c: (min(map(abs, c)) > 1, -sum(counts[code] for code in c)))
     # Negative codes are a scale only when they mirror the positive ones, as in -2 to 2.
-    if bulk[0] < 0 <= codes[-1] and not (bulk[0] == -bulk[-1] and -10 < bulk[0] <= -2):
+    mirrored = bulk[0] == -bulk[-1] <= -2 and (bulk[-1] < 10 or len(bulk) > 1.5 * bulk[-1])
+    if bulk[0] < 0 <= codes[-1] and not mirrored:
         return [code for code in codes if code < 0] + _stray_codes(
             Counter({code: n for code, n in counts.items() if code >= 0})
         )
@@ -134,16 +135,16 @@ def _refuse_strays(strays: dict[Column, list[int]], counts: Counts, place: Place
         for code in all_strays
     )
     by_item = {own.name: one_or_all(codes) for own, codes in strays.items()}
-    commonest = max(all_strays, key=theirs.__getitem__)
-    if len(all_strays) > 1 and (share := theirs[commonest] / theirs.total()) > _COMMON:
-        found = Message(
+    if len(all_strays) > 1 and (share := lost / theirs.total()) > _COMMON:
+        return DataError(
             found,
-            f"Code {commonest} fills {share:.0%} of the cells there and may be an answer, so look "
-            "up each code. Declare only those that mean no answer with ",
+            f"The codes {listing(all_strays, 10)} fill {share:.0%} of the cells there, and some "
+            "may be answers. Look each one up, and declare only those that mean no answer with ",
             MISSING,
-            f"; the codes apart are {listing(all_strays, 10)}. ",
+            ". Then list the categories with ",
+            scale,
+            ".",
         )
-        return DataError(found, "Then list the categories with ", scale, ".")
     return DataError(
         found,
         "If that means no answer, declare ",
