@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -122,10 +123,12 @@ def of_refits(
 
     sampler.run(visit, draws, rng, "bootstrap", progress)
     if redrawn > draws / 20:
+        # The rest of that error is advice, which would seem to be about the user's own data.
+        cause = re.split(r"(?<=\.)\s", refitter.failure)[0]
         warnings.warn(
             f"{redrawn:,} simulated samples could not be fitted and were drawn again, so the "
-            f"{draws:,} that were used lack the most extreme ones. In the last such sample: "
-            f"{refitter.failure}",
+            f"{draws:,} that were used lack the most extreme ones. "
+            f"In the last such sample: {cause}",
             stacklevel=3,
         )
     table = rows.table()
