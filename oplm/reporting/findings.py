@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,14 @@ from ..errors import OplmError
 from ..estimation.access import responses_for
 from ..estimation.calibration import Calibration
 from ..models.facets import Facets
+from ..persons.reliability import reliability
 from ..phrases import counted
 from ..responses.forms import forms_of
 from ..responses.groups import groups_or_blanks
 
 LEVEL = 0.05
 FEW_PERSONS = 100  # in the likelihood, below which the tests have little power
+UNRELIABLE = 0.4
 MOST_BOOKLETS = 16
 # Beyond these sizes an analysis would take longer than all the rest of the report.
 MOST_ITEMS_FOR_PAIRS = 1_000
@@ -143,8 +146,25 @@ class Findings:
         p = "< 0.001" if test.p < 0.001 else f"= {test.p:.3f}"
         return [
             f"{outcome}: R1c = {test.statistic:.1f} on {test.df:,} df, p {p}{source}.{size}",
+            *(self._on_unreliable_scores() if test.p >= LEVEL else ()),
             *test.remarks,
         ]
+
+    def _on_unreliable_scores(self) -> list[str]:
+        """Answers that are pure chance fit the model too, so a good fit can mislead."""
+        if self.fit.provenance.paired:
+            return []
+        known = self.attempt("reliability", lambda: self.reliability)
+        if known is None or not (best := known.max()) < UNRELIABLE:
+            return []
+        return [
+            f"The scores hardly tell the persons apart: no reliability exceeds {best:.2f}. Items "
+            "that share no trait fit the model too."
+        ]
+
+    @cached_property
+    def reliability(self) -> pd.Series:
+        return reliability(self.fit)
 
     def booklets(self) -> dict[str, pd.Index]:
         """The largest booklets with their fitted items; or all items, if no booklet is common."""

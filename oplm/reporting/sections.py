@@ -19,7 +19,6 @@ from ..errors import OplmError
 from ..estimation.access import responses_for
 from ..models.facets import Facets
 from ..persons.abilities import score_table
-from ..persons.reliability import reliability
 from ..persons.versions import by_group
 from ..persons.wright import wright_bins
 from ..phrases import counted, listing
@@ -134,7 +133,7 @@ def precision(flags: Flags) -> Iterator[Any]:
         group, own = next(iter(by_group(layout, layout.fitted_names.get_indexer(items)).items()))
         yield Heading(f"Information of {booklet.lower()}{f', for {group}' if group else ''}")
         yield SideBySide(information_curves(found.fit, own))
-    yield reliability(found.fit).rename_axis("coefficient").to_frame()
+    yield found.reliability.rename_axis("coefficient").to_frame()
 
 
 SECTIONS: list[tuple[str, Callable[[Flags], Iterable[Any]]]] = [

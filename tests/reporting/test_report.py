@@ -236,3 +236,10 @@ def test_a_test_on_few_persons_is_not_called_a_good_fit(tmp_path):
     page = page_of(oplm.calibrate(votes), tmp_path)
     assert "with 12 persons, this test and those of the items can miss even gross misfit" in page
     assert re.search(r"It sets .* against", page)
+
+
+def test_a_good_fit_of_pure_chance_is_put_in_its_place(tmp_path):
+    noise = np.random.default_rng(0).integers(0, 2, (500, 8))
+    page = page_of(oplm.calibrate(noise), tmp_path)
+    assert "finds no misfit" in page
+    assert "The scores hardly tell the persons apart" in page
