@@ -12,7 +12,7 @@ from ..cases import has_note, note_with, proposed, untidy_answers
 
 def test_a_common_code_is_not_proposed_as_missing_along_with_rare_ones():
     codes = np.random.default_rng(0).choice([0, 1, 6, 9], (100, 8), p=[0.02, 0.6, 0.34, 0.04])
-    with pytest.raises(DataError, match=r"Code 6 fills 3\d% of the cells") as caught:
+    with pytest.raises(DataError, match=r"codes 6 and 9 fill [34]\d% of the cells") as caught:
         Responses.from_wide(pd.DataFrame(codes).add_prefix("vote"))
     assert "missing" not in proposed(caught.value)
 
@@ -73,3 +73,25 @@ def test_an_empty_column_is_not_said_to_hold_answers():
     reasons = Responses.from_wide(untidy_answers().assign(q9=np.nan)).columns["reason"]
     assert reasons["q9"].startswith("It is empty")
     assert reasons["q8"] == "It holds answers."
+
+
+def test_a_long_bipolar_scale_keeps_its_negative_half():
+    frame = untidy_answers(400, categories=21) - 11
+    assert Responses.from_wide(frame).categories["q1"] == tuple(range(-10, 11))
+
+
+def test_a_criterion_called_n_is_no_count_and_raters_are_a_facet():
+    rows = pd.MultiIndex.from_product([range(10), list("wxyz")], names=["rater", "celebrity"])
+    scores = np.random.default_rng(0).integers(1, 8, (40, 5))
+    responses = Responses.from_wide(pd.DataFrame(scores, rows, [*"NEOAC"]).reset_index())
+    assert responses.items.tolist() == [*"NEOAC"]
+    assert has_note(responses, "person='celebrity', facets=['rater']")
+
+
+def test_no_range_is_proposed_that_holds_an_unclear_column():
+    frame = untidy_answers()
+    frame.insert(0, "q0", np.resize([7, 8, 9, 10], 150) + 20)
+    frame.insert(0, "language", np.resize([148, 232], 150))
+    with pytest.raises(DataError, match="'language' may not be an item") as caught:
+        Responses.from_wide(frame)
+    assert not proposed(caught.value)

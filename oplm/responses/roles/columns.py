@@ -73,7 +73,7 @@ class Roles:
         self.rows = len(columns[0].cells)
         self.apart: dict[Column, str] = dict.fromkeys(variables, GIVEN)
         self.unclear: dict[Column, str] = {}
-        self.refusal: DataError | None = None
+        self.first_unclear: tuple[Column, str] | None = None
         self.explained: list[Column] = []
         self.overruled: list[Column] = []
         self.long: Long | None = None
@@ -99,8 +99,8 @@ class Roles:
         self._set_apart_status()
         self._set_apart_by_name()
         self._find_unclear()
-        if self.refusal:
-            raise self.refusal
+        if self.first_unclear:
+            raise self._refusal(*self.first_unclear)
         self._require_items()
         self._note_other_rows()
 
@@ -210,6 +210,7 @@ class Roles:
             # The user has named the crossing, so this is a second label for a part of it.
             self.apart |= dict.fromkeys(crossing.facets, "It tells apart the rows, as the ids do.")
             return
+        crossing = crossing if self.ids else crossing.raters_as_facet()
         self.long = long_by_data(crossing)
         if self.long is None:
             self.notes.append(note_on_ratings(crossing))
@@ -230,7 +231,10 @@ class Roles:
             unnamed = not (self.fits[column] or is_named(called.PERSON_VARIABLE, column.name))
             # Ratings differ in person and rater, so that their rows are never alike anyway.
             ratings = self.crossed or rated or is_named(called.RESPONSE, column.name)
-            if is_named(called.COUNT, column.name) or (high and unnamed and not ratings):
+            # Among ratings, a single letter such as N more likely names a criterion.
+            criterion = ratings and not high and len(str(column.name)) == 1
+            counter = is_named(called.COUNT, column.name) and not criterion
+            if counter or (high and unnamed and not ratings):
                 refuse_counts(column, [other for other in self.columns if other is not column])
 
     def _scores(self, columns: list[Column], most: int) -> Floats:
@@ -434,11 +438,12 @@ class Roles:
 
     def _unclear(self, column: Column, reason: str) -> None:
         self.unclear.setdefault(column, f"{reason[0].upper()}{reason[1:]}.")
-        self.refusal = self.refusal or self._refusal(column, reason)
+        self.first_unclear = self.first_unclear or (column, reason)
 
     def _refusal(self, column: Column, reason: str) -> DataError:
         places = [k for k, own in enumerate(self.columns) if self.fits[own] and own in self.items]
         whole = places and places[-1] - places[0] + 1 == len(places) and not self.fits[column]
+        whole = whole and not any(self.columns[k] in self.unclear for k in places)
         names = [self.columns[k].name for k in places]
         remedy = Message("Name the items with ", ITEMS, ", singly or as ranges such as q1:q9")
         # One range over several scales would fit them as one.

@@ -112,6 +112,14 @@ class Crossing(NamedTuple):
     facets: list[Column]
     answers: list[Column]  # the columns with few values that vary with both
 
+    def raters_as_facet(self) -> Crossing:
+        """Swaps the roles where the names say that the supposed persons are the raters."""
+        other, *more = self.facets
+        taken = any(called.is_named(kind, other.name) for kind in (called.RATER, called.ITEM))
+        if more or taken or not called.is_named(called.RATER, self.person.name):
+            return self
+        return Crossing(other, [self.person], self.answers)
+
 
 def find_crossing(leads: list[Column], columns: list[Column]) -> Crossing | None:
     """Tries each of `leads` as the persons.
