@@ -86,43 +86,36 @@ class Coding:
             for value in column.counts:
                 if value not in self.lookup and value not in self.missing:
                     known = listing((repr(code) for code in self.lookup if code != ""), 12)
-                    remedy = (
-                        "Correct it, make it blank, or calibrate with it among the codes."
-                        if settled
-                        else Message(
-                            "Correct it, add it to ",
-                            CATEGORIES,
-                            ", or declare ",
-                            Option("missing", value),
-                            " if it means no answer.",
-                        )
-                    )
-                    if not settled and self._is_foreign(column):
-                        remedy = Message(
-                            "Nor is any other of its values. If it is not an item, name the "
-                            "items with ",
-                            ITEMS,
-                            ". If it is one, give it its own ",
-                            CATEGORIES,
-                            ".",
-                        )
-                    elif not settled and value == filled_in_mean(column, self.missing):
-                        remedy = Message(
-                            f"{IS_THE_MEAN}Restore the blanks, or declare ",
-                            Option("missing", value),
-                            ".",
-                        )
                     raise DataError(
                         f"{column.describe(value, place)}, which is not among its categories "
                         f"({known}). ",
-                        remedy,
+                        self._remedy(column, value, settled),
                     )
         column.write(self.lookup, out)
 
-    def _is_foreign(self, column: Column) -> bool:
-        """Whether the column has several other values than these codes, and none of these."""
+    def _remedy(self, column: Column, value: Code, settled: bool) -> str:
+        """What to do about a value that has no category."""
+        if settled:
+            return "Correct it, make it blank, or calibrate with it among the codes."
         values = column.counts.keys() - {*self.missing, ""}
-        return len(values) > 1 and values.isdisjoint(self.lookup)
+        if len(values) > 1 and values.isdisjoint(self.lookup):
+            return Message(
+                "Nor is any other of its values. If it is not an item, name the items with ",
+                ITEMS,
+                ". If it is one, give it its own ",
+                CATEGORIES,
+                ".",
+            )
+        as_missing = Option("missing", value)
+        if value == filled_in_mean(column, self.missing):
+            return Message(f"{IS_THE_MEAN}Restore the blanks, or declare ", as_missing, ".")
+        return Message(
+            "Correct it, add it to ",
+            CATEGORIES,
+            ", or declare ",
+            as_missing,
+            " if it means no answer.",
+        )
 
     def covering(self, codes: Iterable[int]) -> Coding:
         """With a run of integers widened to hold these codes."""
