@@ -244,7 +244,7 @@ def _judged(table: Table, roles: Roles, listed: _Listing, notes: list[str]) -> l
         for column, reason in roles.apart.items():
             listed.set(column.name, "person", reason)
         for column, reason in roles.unclear.items():
-            listed.set(column.name, "unclear", reason)
+            listed.set(column.name, "unclear", f"{reason[0].upper()}{reason[1:]}.")
     if roles.long:
         raise NotWide(roles.long, table)
     for column in roles.items:

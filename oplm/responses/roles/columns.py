@@ -73,7 +73,6 @@ class Roles:
         self.rows = len(columns[0].cells)
         self.apart: dict[Column, str] = dict.fromkeys(variables, GIVEN)
         self.unclear: dict[Column, str] = {}
-        self.first_unclear: tuple[Column, str] | None = None
         self.explained: list[Column] = []
         self.overruled: list[Column] = []
         self.long: Long | None = None
@@ -99,8 +98,8 @@ class Roles:
         self._set_apart_status()
         self._set_apart_by_name()
         self._find_unclear()
-        if self.first_unclear:
-            raise self._refusal(*self.first_unclear)
+        if self.unclear:
+            raise self._refusal(*next(iter(self.unclear.items())))
         self._require_items()
         self._note_other_rows()
 
@@ -437,8 +436,7 @@ class Roles:
                     self._unclear(column, reason)
 
     def _unclear(self, column: Column, reason: str) -> None:
-        self.unclear.setdefault(column, f"{reason[0].upper()}{reason[1:]}.")
-        self.first_unclear = self.first_unclear or (column, reason)
+        self.unclear.setdefault(column, reason)
 
     def _refusal(self, column: Column, reason: str) -> DataError:
         places = [k for k, own in enumerate(self.columns) if self.fits[own] and own in self.items]
