@@ -28,6 +28,10 @@ def roundings(slopes: Floats, lowest: float, highest: float) -> Ints:
     return np.unique(rounded(slopes, np.geomspace(lowest, highest, SCALES)), axis=0)
 
 
+def _in_lowest_terms(sets: Ints) -> Ints:
+    return sets // np.gcd.reduce(sets, axis=-1, keepdims=True)
+
+
 def by_nearness(slopes: Floats, sets: Ints) -> Ints:
     """The sets that are nearer to the slopes than equal numbers are, the nearest first.
 
@@ -35,8 +39,7 @@ def by_nearness(slopes: Floats, sets: Ints) -> Ints:
     and they keep their order whatever the rounding errors.
     """
     logs, usable = np.log(slopes[slopes > 0]), slopes > 0
-    own = sets[:, usable]
-    error = np.var(np.log(own // np.gcd.reduce(own, axis=1, keepdims=True)) - logs, axis=1)
+    error = np.var(np.log(_in_lowest_terms(sets[:, usable])) - logs, axis=1)
     order = np.argsort(error, kind="stable")
     return sets[order[error[order] < logs.var() - 1e-12]]
 
@@ -55,8 +58,7 @@ class Support:
 
     def reduced(self, sets: Ints) -> Ints:
         """The numbers of the items that count, without their common factor."""
-        own = sets[..., self.usable]
-        return own // np.gcd.reduce(own, axis=-1, keepdims=True)
+        return _in_lowest_terms(sets[..., self.usable])
 
     def judge(self, sets: Ints) -> tuple[Floats, Floats]:
         """By set: the chi-square of its distance from the slopes, and its evidence.

@@ -87,7 +87,7 @@ def _on_mixed_options(
     if min((sign > 0).sum(), (sign < 0).sum()) < 2:
         return None
     count = association.counts(items)
-    top = count.shape[1] - 1 - (count[:, ::-1] > 0).argmax(axis=1)
+    top = _highest_used(count)
     filled = count[np.arange(len(top)), top] >= np.maximum(0.1 * count.sum(axis=1), 10)
     if (filled & (top < top.max())).sum() < max(2, len(items) / 4):
         return None
@@ -100,10 +100,13 @@ def _on_mixed_options(
     )
 
 
+def _highest_used(count: Ints) -> Ints:
+    return count.shape[1] - 1 - (count[:, ::-1] > 0).argmax(axis=1)
+
+
 def _commonest_acts_as_key(association: Association, items: Ints) -> bool:
     count = association.counts(items)
-    mode, used = count.argmax(axis=1), count > 0
-    low, high = used.argmax(axis=1), count.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
+    mode, low, high = count.argmax(axis=1), (count > 0).argmax(axis=1), _highest_used(count)
     inside = (low < mode) & (mode < high)
     # The keys of a test are spread over the options, as the modes of a questionnaire seldom are.
     if (
