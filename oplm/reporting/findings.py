@@ -29,7 +29,7 @@ from ..responses.groups import groups_or_blanks
 
 LEVEL = 0.05
 FEW_PERSONS = 100  # in the likelihood, below which the tests have little power
-UNRELIABLE = 0.4
+UNRELIABLE = 0.4  # a reliability below which the scores are mostly error
 MOST_BOOKLETS = 16
 # Beyond these sizes an analysis would take longer than all the rest of the report.
 MOST_ITEMS_FOR_PAIRS = 1_000
@@ -134,21 +134,18 @@ class Findings:
         if test.df <= 0:
             return ["There is no overall test.", *test.remarks]
         source = " by simulation" if test.draws else ""
-        outcome, size = "The overall test finds no misfit", ""
+        p = "< 0.001" if test.p < 0.001 else f"= {test.p:.3f}"
+        figures = f"R1c = {test.statistic:.1f} on {test.df:,} df, p {p}{source}."
+        if test.p < LEVEL:
+            size = "The test does not say by how much; judge that by the panels."
+            return [f"The data depart from the model: {figures} {size}", *test.remarks]
+        outcome = f"The overall test finds no misfit: {figures}"
         if (persons := test.parts["persons"].sum()) < FEW_PERSONS:
-            size = (
+            outcome += (
                 f" That says little: with {counted(persons, 'person')}, this test and those of the "
                 "items can miss even gross misfit."
             )
-        if test.p < LEVEL:
-            outcome = "The data depart from the model"
-            size = " The test does not say by how much; judge that by the panels."
-        p = "< 0.001" if test.p < 0.001 else f"= {test.p:.3f}"
-        return [
-            f"{outcome}: R1c = {test.statistic:.1f} on {test.df:,} df, p {p}{source}.{size}",
-            *(self._on_unreliable_scores() if test.p >= LEVEL else ()),
-            *test.remarks,
-        ]
+        return [outcome, *self._on_unreliable_scores(), *test.remarks]
 
     def _on_unreliable_scores(self) -> list[str]:
         """Answers that are pure chance fit the model too, so a good fit can mislead."""
