@@ -194,3 +194,13 @@ def test_the_cut_off_of_an_anchored_fit_is_that_of_whole_refits(model, method, v
     fit = oplm.calibrate(verbal.iloc[:, :5], model, method, anchors=anchors)
     drawn = oplm.bootstrap(fit, lambda own: oplm.residual_pca(own, draws=0).eigenvalues, 19, 0)
     assert_allclose(oplm.residual_pca(fit, draws=19).cutoff, drawn["PC1"].max(), atol=1e-7)
+
+
+def test_the_warning_on_redrawn_samples_gives_no_advice_about_them():
+    """One person alone ties the last two items to the first two, so many samples fall apart."""
+    rows = [[1, 0, 0, 0], [0, 1, 0, 0], [1, 1, 1, 0], [1, 1, 0, 1]] * 6 + [[1, 0, 1, 0]]
+    fit = oplm.calibrate(np.array(rows))
+    with pytest.warns(UserWarning, match="simulated samples could not be fitted") as caught:
+        oplm.bootstrap(fit, lambda refit: refit.loglik, 60, 1)
+    cause = str(caught[0].message).split("In the last such sample: ")[1]
+    assert cause.endswith("so their distance is infinite.")

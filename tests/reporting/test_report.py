@@ -243,3 +243,10 @@ def test_a_good_fit_of_pure_chance_is_put_in_its_place(tmp_path):
     page = page_of(oplm.calibrate(noise), tmp_path)
     assert "finds no misfit" in page
     assert "The scores hardly tell the persons apart" in page
+
+
+def test_the_advice_allows_that_given_discriminations_were_tuned():
+    data = oplm.simulate([0] * 10, 3000, model=oplm.OPLM([1] + [3] * 9), sd=0.5, seed=1)
+    advice = advice_for(Flags(Findings(oplm.calibrate(data, oplm.OPLM([3] * 10)), None)))
+    (flat,) = [own for own in advice if "flatter" in own.finding]
+    assert flat.remedies[0].action.startswith("Unless they have been tuned already")

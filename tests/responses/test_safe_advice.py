@@ -95,3 +95,12 @@ def test_no_range_is_proposed_that_holds_an_unclear_column():
     with pytest.raises(DataError, match="'language' may not be an item") as caught:
         Responses.from_wide(frame)
     assert not proposed(caught.value)
+
+
+def test_item_numbers_that_start_again_are_not_only_called_repeats():
+    rows = pd.MultiIndex.from_product(
+        [range(9), ["a", "b"], range(4)], names=["id", "part", "item"]
+    )
+    frame = rows.to_frame(index=False).assign(resp=np.resize([0, 1, 1], len(rows)))
+    with pytest.raises(DataError, match="give every item a name of its own"):
+        Responses.from_long(frame, person="id", item="item", response="resp")
